@@ -120,8 +120,8 @@ class Pricer:
             low, high = (plan, high) if plan.relief > price else (low, plan)
         return best._replace(finished=not interrupted())
 
-    def schedule(self, plan: Plan, interrupted: Interruption = bool) -> Schedule:
-        """The earliest schedule of a plan, at the least T that its durations allow."""
+    def schedule(self, plan: Plan, interrupted: Interruption = bool, tighten: bool = True) -> Schedule:
+        """The earliest schedule of a plan; with ``tighten``, at the least T that its durations allow."""
         if self._free and plan.finished:
             # Hurrying at no price is still hurrying: charge it less than any real price could make up for.
             prices = np.maximum(self.prices * (len(self._free) + 1), 1)
@@ -137,7 +137,7 @@ class Pricer:
         ]
         order = self.evaluator._shop.unflatten(plan.order)
         cycle_time = plan.cycle_time
-        if not plan.cost or not plan.finished:
+        if tighten and not (plan.cost and plan.finished):
             cycle_time = Evaluator(instance, durations).cycle_time(order)
         schedule = LabelingGraph(self.evaluator, order).label(cycle_time, durations)
         assert isinstance(schedule, Schedule)

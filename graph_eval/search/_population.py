@@ -83,6 +83,14 @@ class Population:
             if len(self._members) >= self._size:
                 self._admit(member)
 
+    def polish(self, order: Ints, stop: Stop) -> None:
+        """One run from an order that was found elsewhere, in a region that the population may never have seen."""
+        generator = np.random.default_rng(self._seed)
+        value, order, _ = walk(
+            self._evaluator, order, generator, stop, patience=self._patience, budget=math.inf, target=self.target
+        )
+        self.offer(value, order)
+
     def step(self, stop: Stop) -> None:
         """Make one run."""
         with self._turn:

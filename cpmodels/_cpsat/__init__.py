@@ -1,0 +1,1 @@
+"""The CP-SAT model, and the ways that we run it."""

@@ -1,0 +1,1 @@
+"""Files: instances and results, as people and programs save them."""

@@ -1,0 +1,1 @@
+"""The Pyomo models, and the ways that we run them."""

@@ -1,0 +1,1 @@
+"""The drivers, which combine heuristics and models into one checked result."""

@@ -1,0 +1,157 @@
+"""`solve`: the work runs in threads, while the caller's thread reports progress and watches for Ctrl-C."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from fractions import Fraction
+
+from cpmodels._formats.files import require_writable
+from cpmodels._question import Question
+from cpmodels._result import Result, relative_gap
+from cpmodels._solve.run import Run
+from cpmodels._solve.settings import Method, Settings
+from graph_eval import InputError, Instance, Schedule, compile_kernels
+from graph_eval.exact import Number, to_count
+from graph_eval.instance import DurationMode
+from graph_eval.order import OrderLike
+from graph_eval.search._stopping import to_seconds
+from graph_eval.search.methods import to_workers
+
+_POLL_SECONDS, _HEARTBEAT_SECONDS = 0.05, 0.5
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a run. ``objective`` is None until a schedule meets the limit on the cycle time."""
+
+    elapsed: float
+    cycle_time: Fraction
+    objective: Fraction | None
+    lower_bound: Fraction
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.lower_bound)
+
+
+def solve(
+    instance: Instance,
+    method: Method = "auto",
+    *,
+    durations: DurationMode = "free",
+    cycle_time: Number | None = None,
+    cycle_cost: Number | None = None,
+    time_limit: float | None = 60,
+    workers: int | None = None,
+    seed: int = 0,
+    initial: OrderLike | Result | Schedule | None = None,
+    output: str | os.PathLike[str] | None = None,
+    progress: Callable[[Progress], object] | None = None,
+    log: bool | Callable[[str], object] = False,
+    iterations: int | None = None,
+    improve: bool = True,
+    solver: str = "highs",
+    first_phase: str = "tsab",
+    second_phase: str = "graph",
+) -> Result:
+    """Choose the order, the durations and the cycle time.
+
+    By default this finds the least cycle time, and the cheapest durations for its order. With ``cycle_time`` it finds
+    the least cost that meets that takt time, and with ``cycle_cost`` the least ``cycle_cost * T + cost``.
+
+    ``time_limit`` is wall-clock seconds for the whole call. Ctrl-C also ends it, with ``interrupted`` set in the result.
+    ``output`` is a result file that is kept up to date. ``progress`` is called in the caller's thread, on each change
+    and twice a second. ``log`` sends the solver's own log to standard error, or to a function.
+
+    ``iterations`` makes ``tabu`` and ``hybrid`` reproducible. ``improve=False`` hands the hybrid's order to the exact
+    methods without a tabu search. ``solver`` is Pyomo's name of a solver for ``milp``. ``first_phase`` (tsab, itsab) and
+    ``second_phase`` (graph, lp) are the hybrid's.
+
+    >>> result = solve(Instance.from_routes([[(0, 3), (1, 2)], [(1, 4), (0, 1)]]))
+    >>> result.status, result.cycle_time
+    ('optimal', Fraction(6, 1))
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(f"solve needs an Instance, not {type(instance).__name__}; cpmodels.read(path) gives one")
+    settings = Settings(
+        Question.of(durations, cycle_time, cycle_cost),
+        method,
+        to_seconds(time_limit),
+        to_workers(workers),
+        to_count(seed, "the seed", least=0),
+        None if iterations is None else to_count(iterations, "iterations"),
+        improve,
+        solver,
+        first_phase,
+        second_phase,
+        log if callable(log) else _to_standard_error if log else None,
+    )
+    if output is not None:
+        require_writable(output)
+    compile_kernels()
+    began = time.monotonic()
+    settings.require_model_fits(instance)
+    if solver != "highs":
+        from cpmodels._milp.solvers import require_solver
+
+        require_solver(solver)
+    run = Run(instance, settings, initial.order if isinstance(initial, Result | Schedule) else initial, began)
+    watch = _Watch(run, output, progress)
+    with ThreadPoolExecutor(1, thread_name_prefix="cpmodels") as pool:
+        try:
+            work = pool.submit(run.work)
+            while not wait([work], _POLL_SECONDS).done:
+                watch.look()
+            work.result()
+        except KeyboardInterrupt:
+            run.interrupt()
+        except BaseException:
+            run.interrupt()
+            raise
+    result = run.result()
+    watch.finish(result)
+    return result
+
+
+class _Watch:
+    """Tells the progress callback and the output file about a run."""
+
+    def __init__(
+        self, run: Run, output: str | os.PathLike[str] | None, progress: Callable[[Progress], object] | None
+    ) -> None:
+        self._run, self._output, self._progress = run, output, progress
+        self._told: object = None
+        self._saved: object = None
+        self._next_heartbeat, self._next_save, self._saving_seconds = 0.0, 0.0, 2 * run.finishing_seconds
+
+    def look(self) -> None:
+        run, state = self._run, self._run.history[-1:]
+        if state != self._told or run.elapsed >= self._next_heartbeat:
+            self._tell()
+        due = self._output is not None and state != self._saved and run.elapsed >= self._next_save
+        if due and run.stop.remaining > self._saving_seconds:
+            began, result = run.elapsed, run.result(final=False)
+            if result.schedule and self._output is not None:
+                result.save(self._output)
+            # Saving holds the interpreter, which the search needs too.
+            self._saved, self._saving_seconds = state, run.elapsed - began
+            self._next_save = run.elapsed + 5 * self._saving_seconds
+
+    def finish(self, result: Result) -> None:
+        if self._output is not None:
+            result.save(self._output)
+        self._tell()
+
+    def _tell(self) -> None:
+        run = self._run
+        self._told, self._next_heartbeat = run.history[-1:], run.elapsed + _HEARTBEAT_SECONDS
+        for bounds in run.history[-1:] if self._progress else ():
+            assert self._progress is not None
+            self._progress(Progress(run.elapsed, run.best_cycle_time, bounds.objective, bounds.lower_bound))
+
+
+def _to_standard_error(line: str) -> None:
+    print(line, file=sys.stderr)

@@ -1,0 +1,107 @@
+"""Cost against cycle time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from cpmodels._result import Result
+from cpmodels._solve.settings import Method
+from cpmodels._solve.solve import Progress, solve
+from graph_eval import Evaluator, InputError, Instance, Job, Operation, cheapest_schedule, compile_kernels
+from graph_eval.exact import to_count
+from graph_eval.search._stopping import Stop, to_seconds
+
+_MOST_POINTS = 1000
+
+
+@dataclass(frozen=True)
+class Tradeoff:
+    """Points from the fastest cycle to the fastest that costs nothing. Each is the result for its ``cycle_time_limit``.
+
+    Over all orders cost is not convex in T, so nothing follows for the cycle times between two points, except that
+    their cost is between those of the points. ``ends_proved`` says whether the two ends are proved to be the ends.
+    """
+
+    points: tuple[Result, ...]
+    ends_proved: bool
+    interrupted: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        points = [point.to_dict() for point in self.points]
+        return {"format": 1, "instance": self.points[0].instance.name, "ends_proved": self.ends_proved, "points": points}
+
+    def __str__(self) -> str:
+        from cpmodels._report.text import describe_tradeoff
+
+        return describe_tradeoff(self)
+
+    def _repr_html_(self) -> str:
+        from cpmodels._report.page import notebook_tradeoff
+
+        return notebook_tradeoff(self)
+
+
+def tradeoff(
+    instance: Instance,
+    points: int = 6,
+    *,
+    method: Method = "auto",
+    time_limit: float | None = 60,
+    workers: int | None = None,
+    seed: int = 0,
+    progress: Callable[[Progress], object] | None = None,
+) -> Tradeoff:
+    """The least cost at evenly spaced cycle times. Each point starts from the one before; all share ``time_limit``.
+
+    >>> curve = tradeoff(Instance.from_routes([[(0, 2, 5, 6)], [(0, 1, 2, 2)]]), points=3)
+    >>> [(int(point.cycle_time), int(point.cost)) for point in curve.points]
+    [(3, 4), (5, 2), (7, 0)]
+    """
+    count, seconds = to_count(points, "points", least=2), to_seconds(time_limit)
+    if count > _MOST_POINTS:
+        raise InputError(f"points must be at most {_MOST_POINTS}, not {count}")
+    compile_kernels()
+    stop, interrupted = Stop(seconds), False
+
+    def solve_in_turn(shop: Instance, solves_left: int, **question: Any) -> Result:
+        nonlocal interrupted
+        share = 1e-3 if interrupted else max(1e-3, stop.remaining / solves_left)
+        result = solve(shop, method, time_limit=share, workers=workers, seed=seed, progress=progress, **question)
+        interrupted |= result.interrupted
+        return result
+
+    relaxed = _without_costly_hurry(instance)
+    fastest = solve_in_turn(instance, 1 if relaxed is instance else count + 1)
+    costless = fastest if relaxed is instance else solve_in_turn(relaxed, count, initial=fastest)
+    assert fastest.order and costless.order and costless.cycle_time is not None
+    evaluator, high = Evaluator(instance), costless.cycle_time
+    best = min(fastest.order, costless.order, key=evaluator.cycle_time)
+    low = evaluator.cycle_time(best)
+    results: list[Result] = []
+    limits = sorted({low + (high - low) * Fraction(step, count - 1) for step in range(count)})
+    for place, limit in enumerate(limits):
+        if not limit or (interrupted and results and limit < high):
+            results += [] if limit else [replace(fastest, cycle_time_limit=limit)]
+            continue
+        starts = [order for order in (best, costless.order) if evaluator.cycle_time(order) <= limit]
+        best = min(starts, key=lambda order: cheapest_schedule(instance, order, cycle_time=limit).cost)
+        results.append(solve_in_turn(instance, max(1, len(limits) - place - 1), cycle_time=limit, initial=best))
+        best = results[-1].order or best
+    return Tradeoff(tuple(results), fastest.status == costless.status == "optimal", interrupted)
+
+
+def _without_costly_hurry(instance: Instance) -> Instance:
+    """The instance in which only the operations that hurry for free may do so."""
+    if all(op.min == op.suggested or not op.cost for op in instance.operations):
+        return instance
+    jobs = [
+        Job(
+            [Operation(op.machine, op.suggested if op.cost else op.min, transport=op.transport if step else 0) for step, op in enumerate(job.operations)],
+            job.name,
+            job.quantity,
+            job.pallets,
+        )
+        for job in instance.jobs
+    ]
+    return Instance(jobs, instance.setups, instance.name, instance.machines)
