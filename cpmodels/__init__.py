@@ -7,12 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cpmodels._bench.campaign import Campaign, bench
+    from cpmodels._bench.bench import bench
+    from cpmodels._bench.campaign import Campaign
     from cpmodels._bench.heuristics import Program
     from cpmodels._cpsat.open_model import CpSatModel
     from cpmodels._export import export
     from cpmodels._formats.instances import read, write
-    from cpmodels._formats.solutions import read_order, read_result
+    from cpmodels._formats.solutions import read_order
     from cpmodels._generate import generate, taillard
     from cpmodels._milp.lp import lp_model
     from cpmodels._milp.open_model import MilpModel
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from cpmodels._solve.solve import Progress, solve
     from cpmodels._solve.tradeoff import Tradeoff, tradeoff
     from cpmodels._table.reference import Reference, assert_near_optimal, best_known
+    from cpmodels._verdict import read_result
     from graph_eval import InfeasibleOrder, InputError, InputWarning, Instance, Job, Operation, Schedule, Setup, check
 
 __version__ = "0.1.0"
@@ -62,12 +64,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "_bench.campaign": ["Campaign", "bench"],
+    "_bench.bench": ["bench"],
+    "_bench.campaign": ["Campaign"],
     "_bench.heuristics": ["Program"],
     "_cpsat.open_model": ["CpSatModel"],
     "_export": ["export"],
     "_formats.instances": ["read", "write"],
-    "_formats.solutions": ["read_order", "read_result"],
+    "_formats.solutions": ["read_order"],
     "_generate": ["generate", "taillard"],
     "_milp.lp": ["lp_model"],
     "_milp.open_model": ["MilpModel"],
@@ -77,6 +80,7 @@ _HOMES = {
     "_solve.solve": ["Progress", "solve"],
     "_solve.tradeoff": ["Tradeoff", "tradeoff"],
     "_table.reference": ["Reference", "assert_near_optimal", "best_known"],
+    "_verdict": ["read_result"],
 }
 
 if not TYPE_CHECKING:

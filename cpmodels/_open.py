@@ -98,6 +98,7 @@ class OpenModel(ABC):
             objective,
             bound if bound is None or objective is None else min(bound, objective),
             time.monotonic() - began,
+            durations=self._question.durations,
             minimised=self._question.minimised if answer.objective is None else "custom",
             cycle_time_limit=self._question.limit,
             cycle_cost=self._question.price,

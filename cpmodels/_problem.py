@@ -135,7 +135,7 @@ class Problem:
         """The instant operations, numbered along a topological order of G(π)."""
         if not self.instant_operations:
             return {}
-        graph: TopologicalSorter[int] = TopologicalSorter({op: () for op in self.instant_operations})
+        graph: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(self.instant_operations, ()))
         for arc in g_arcs(self.instance, order):
             graph.add(arc.head, arc.tail)
         return {op: rank for rank, op in enumerate(filter(self.instant_operations.__contains__, graph.static_order()))}

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from graph_eval import Analysis, Cycle, Instance, Order, Schedule
+from graph_eval.instance import DurationMode
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -41,6 +42,7 @@ class Result:
     lower_bound: Fraction | None
     runtime: float
     _: KW_ONLY
+    durations: DurationMode = "free"
     minimised: str = "cycle_time"
     cycle_time_limit: Fraction | None = None
     cycle_cost: Fraction | None = None

@@ -100,7 +100,9 @@ class _Checker:
                 setup = int(self.instance.setup_time(before, after) * self.scale) if self.instance.setups else 0
                 excess = self._excess(before, setup, after, 0 if place else 1)
                 if excess > self.tolerance:
-                    message = f"{{1}} starts on {machine} before {{0}} has ended" + " and the setup is done" * (setup > 0)
+                    message = f"{{1}} starts on {machine} before {{0}} has ended" + " and the setup is done" * (
+                        setup > 0
+                    )
                     if place:
                         yield self._violation("machine", excess, message, before, after)
                     else:

@@ -229,7 +229,9 @@ class Evaluator:
 
 
 def _is_flat(order: Any, size: int) -> bool:
-    return isinstance(order, list | tuple | np.ndarray) and len(order) == size and isinstance(order[0], int | np.integer)
+    return (
+        isinstance(order, list | tuple | np.ndarray) and len(order) == size and isinstance(order[0], int | np.integer)
+    )
 
 
 def _moved(flat: Ints, source: int, target: int) -> Ints:

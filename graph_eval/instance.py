@@ -71,8 +71,8 @@ class Instance:
         named_jobs = _named_jobs(tuple(jobs))
         object.__setattr__(self, "jobs", named_jobs)
         object.__setattr__(self, "setups", tuple(setups))
-        object.__setattr__(self, "name", str(name))
-        object.__setattr__(self, "machines", _machines(named_jobs, machines))
+        object.__setattr__(self, "name", str(name).encode(errors="replace").decode())
+        object.__setattr__(self, "machines", machine_names(named_jobs, machines))
         _ = self._setup_times
 
     @classmethod
@@ -145,6 +145,10 @@ class Instance:
         """The index of a machine, given by name or by index."""
         return _look_up("machine", machine, self._machine_indexes)
 
+    def job_index(self, job: str | int) -> int:
+        """The index of a job, given by name or by index."""
+        return _look_up("job", job, self._job_indexes)
+
     def setup_time(self, before: int, after: int) -> Fraction:
         """The setup between two operations of a machine, when one directly follows the other."""
         first, second = self.operations[before], self.operations[after]
@@ -165,19 +169,22 @@ class Instance:
         return {name: index for index, name in enumerate(self.machines)}
 
     @cached_property
+    def _job_indexes(self) -> dict[str, int]:
+        return {job.name: index for index, job in enumerate(self.jobs)}
+
+    @cached_property
     def _operation_indexes(self) -> dict[str, int]:
         return {op.name: index for index, op in enumerate(self.operations)}
 
     @cached_property
     def _setup_times(self) -> dict[tuple[int, int, int], Fraction]:
-        jobs = {job.name: index for index, job in enumerate(self.jobs)}
         times: dict[tuple[int, int, int], Fraction] = {}
         for number, setup in enumerate(self.setups, 1):
             if not isinstance(setup, Setup):
                 raise InputError(f"setup {number} must be a Setup, not {type(setup).__name__}")
             try:
                 machine = self.machine_index(setup.machine)
-                key = machine, _look_up("job", setup.from_job, jobs), _look_up("job", setup.to_job, jobs)
+                key = machine, self.job_index(setup.from_job), self.job_index(setup.to_job)
                 if times.setdefault(key, setup.time) != setup.time:
                     raise InputError("the same pair already has another time")
             except InputError as error:
@@ -241,7 +248,7 @@ def _named_jobs(jobs: tuple[Job, ...]) -> tuple[Job, ...]:
     )
 
 
-def _machines(jobs: tuple[Job, ...], listed: Iterable[str | int] | None) -> tuple[str, ...]:
+def machine_names(jobs: tuple[Job, ...], listed: Iterable[str | int] | None) -> tuple[str, ...]:
     used = {op.machine for job in jobs for op in job.operations}
     if listed is None:
         return tuple(sorted(used, key=_natural_key))

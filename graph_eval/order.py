@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from graph_eval.errors import InputError, shorten
-from graph_eval.instance import Instance, _look_up
+from graph_eval.instance import Instance
 
 Order = tuple[tuple[int, ...], ...]
 OrderLike = Iterable[Iterable[int | str]] | Mapping[str, Iterable[int | str]]
@@ -131,10 +131,9 @@ def _take_in_turn(instance: Instance, operations: Iterable[int], jobs: Iterable[
     queues: dict[int, deque[int]] = {}
     for op in operations:
         queues.setdefault(instance.operations[op].job, deque()).append(op)
-    indexes = {job.name: index for index, job in enumerate(instance.jobs)}
     taken = []
     for mention in _listed(jobs, "a sequence of jobs"):
-        job = _look_up("job", mention, indexes)
+        job = instance.job_index(mention)
         if not queues.get(job):
             raise InputError(f'job "{instance.jobs[job].name}" appears more often than it has operations{where}')
         taken.append(queues[job].popleft())

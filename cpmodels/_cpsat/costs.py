@@ -70,7 +70,9 @@ def minimise_cost(
     cutoff = math.floor((price * start.cycle_time + start.cost) / worth)
     shop.model.add(objective <= cutoff)
     shop.model.minimize(objective)
-    if (start.cycle_time * problem.scale).denominator == 1 and all(problem.scale % p.denominator == 0 for p in start.durations):
+    if (start.cycle_time * problem.scale).denominator == 1 and all(
+        problem.scale % p.denominator == 0 for p in start.durations
+    ):
         shop.hint_schedule(start, anchor=next(k for k, room in windows.items() if room == (0, 0)))
     else:
         shop.hint_order(start.order)

@@ -20,7 +20,14 @@ def can_decide(problem: Problem, max_denominator: int) -> bool:
 
 
 def decide(
-    problem: Problem, offsets: WindowOffsets, cycle_time: Fraction, near: Order, variant: int, seed: int, stop: Stop, log: Log
+    problem: Problem,
+    offsets: WindowOffsets,
+    cycle_time: Fraction,
+    near: Order,
+    variant: int,
+    seed: int,
+    stop: Stop,
+    log: Log,
 ) -> Order | bool:
     """An order that meets the cycle time; or False, which proves that there is none; or True if still open.
 

@@ -65,7 +65,9 @@ class Formulation:
 
     def _add_operations(self, windows: Mapping[int, tuple[int, int]], longest_period: int) -> None:
         """Constraint (9): a start, and a duration within its bounds."""
-        for op, least, most in zip(self.problem.instance.operations, self.problem.least, self.problem.most, strict=True):
+        for op, least, most in zip(
+            self.problem.instance.operations, self.problem.least, self.problem.most, strict=True
+        ):
             self._check_clock()
             earliest, latest = windows[op.machine][0], windows[op.machine][1] + max(longest_period, least)
             start = self.model.new_int_var(earliest, latest - least, f"start[{op.name}]")

@@ -9,11 +9,17 @@ from ortools.sat.python import cp_model
 
 from cpmodels._cpsat.formulation import Formulation, fits_in_64_bits
 from cpmodels._cpsat.running import new_solver, run
+from cpmodels._formats.content import suffix_among
+from cpmodels._formats.files import PathLike, warn, write_atomically
 from cpmodels._open import Answer, OpenModel
-from graph_eval import InputError, Instance, Schedule
+from cpmodels._problem import Problem
+from cpmodels._question import Question
+from graph_eval import Evaluator, InputError, Instance, Schedule
 from graph_eval.exact import Number, show, to_amount, to_fraction
 from graph_eval.instance import DurationMode
 from graph_eval.search._stopping import Stop, run_together
+
+_MOST_WRAPS_ON_ONE_GRID = 12
 
 
 class CpSatModel(OpenModel):
@@ -110,11 +116,28 @@ class CpSatModel(OpenModel):
             raise InputError("there is no solution to read: solve the model first")
         return self._solver.value(expression)
 
+    def export(self, path: PathLike) -> None:
+        """Write the model as it now stands, as a text protobuf. Our own objective is scaled to the shop's units."""
+        suffix_among(path, (".pbtxt",))
+        model = self.model.clone()
+        if not self._has_custom_objective():
+            model.proto.objective.scaling_factor = float(self._worth)
+        comment = f"# A CpModelProto. Its variables count ticks of {self.grid} time units.\n"
+        write_atomically(path, comment + str(model.proto))
+
+    def _has_custom_objective(self) -> bool:
+        proto = self.model.proto
+        return (
+            proto.has_floating_point_objective()
+            or not proto.has_objective()
+            or str(proto.objective) != self._own_objective
+        )
+
     def _run(self, start: Schedule | None, stop: Stop, workers: int, seed: int, log: Any) -> Answer:
         hinting = start is not None and not self.model.proto.has_solution_hint()
         if start and hinting:
             self._shop.hint_schedule(start)
-        custom = str(self.model.proto.objective) != self._own_objective or self.model.proto.has_floating_point_objective()
+        custom = self._has_custom_objective()
         solver = self._tuned_solver(custom, workers, seed, log)
         statuses, interrupted = [], True
         with contextlib.suppress(KeyboardInterrupt):
@@ -128,9 +151,13 @@ class CpSatModel(OpenModel):
         status = statuses[0] if statuses else cp_model.UNKNOWN
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             self._solver = None
-            return Answer("infeasible" if status == cp_model.INFEASIBLE else "unknown", None, None, None, notes, interrupted)
+            return Answer(
+                "infeasible" if status == cp_model.INFEASIBLE else "unknown", None, None, None, notes, interrupted
+            )
         self._solver = solver
-        starts, durations = ([solver.value(t) * self.grid for t in ts] for ts in (self._shop.start, self._shop.duration))
+        starts, durations = (
+            [solver.value(t) * self.grid for t in ts] for ts in (self._shop.start, self._shop.duration)
+        )
         period = solver.value(self.cycle_time) * self.grid
         schedule = Schedule(self.instance, period, starts, durations, self._shop.order(solver.value))
         objective, bound = None, math.floor(solver.best_objective_bound + 1e-6) * self._worth
@@ -139,8 +166,12 @@ class CpSatModel(OpenModel):
             floating = proto.has_floating_point_objective() and proto.floating_point_objective.maximize
             sign = -1 if floating or (proto.has_objective() and proto.objective.scaling_factor < 0) else 1
             objective, bound = (sign * Fraction(repr(x)) for x in (solver.objective_value, solver.best_objective_bound))
-            notes += ("The objective is your own, in the model's units" + ", and negated." * (sign < 0) + "." * (sign > 0),)
-        return Answer("optimal" if status == cp_model.OPTIMAL else "feasible", schedule, objective, bound, notes, interrupted)
+            notes += (
+                "The objective is your own, in the model's units" + ", and negated." * (sign < 0) + "." * (sign > 0),
+            )
+        return Answer(
+            "optimal" if status == cp_model.OPTIMAL else "feasible", schedule, objective, bound, notes, interrupted
+        )
 
     def _tuned_solver(self, custom: bool, workers: int, seed: int, log: Any) -> cp_model.CpSolver:
         solver = new_solver(seed, log, workers)
@@ -156,3 +187,17 @@ class CpSatModel(OpenModel):
             except (AttributeError, TypeError):
                 raise InputError(f"CP-SAT has no parameter {name!r} that takes {value!r}") from None
         return solver
+
+
+def self_contained(instance: Instance, question: Question, grid: Number | None) -> CpSatModel:
+    """The model for a file. Its grid holds every fraction that the optimum could be, and its horizon is the shop's."""
+    evaluator = Evaluator(instance, question.durations)
+    problem = Problem.of(evaluator, instance.durations("max") if question.durations == "free" else None, closed=False)
+    if grid is None and question.limit is None:
+        wraps = evaluator._shop.height
+        grid = Fraction(1, problem.scale * math.lcm(*range(1, min(wraps, _MOST_WRAPS_ON_ONE_GRID) + 1)))
+        if wraps > _MOST_WRAPS_ON_ONE_GRID:
+            warn(f"the model's cycle time is a multiple of {grid}, so it may be above the optimum by less than that")
+    horizon = Fraction(problem.total, problem.scale)
+    durations, limit, price = question
+    return CpSatModel(instance, durations=durations, cycle_time=limit, cycle_cost=price, grid=grid, horizon=horizon)

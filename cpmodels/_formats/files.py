@@ -24,7 +24,19 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "big5", "mac_roman", "cp850"]
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "big5",
+    "mac_roman",
+    "cp850",
+]
 _FENCE = re.compile(r"\A(\s*)```[\w-]*[ \t]*(\n.*?)\n?```\s*\Z", re.DOTALL)
 
 
@@ -107,6 +119,13 @@ def _reads_as_western(sample: bytes) -> bool:
     text = sample.decode("cp1252", errors="replace")
     runs = re.findall(r"[^\0-\x7f]+", text)
     return all(len(run) <= 2 and all(c.isalpha() or c in "\xa0°€–’" for c in run) for run in runs)
+
+
+def is_same_file(one: PathLike, other: PathLike) -> bool:
+    try:
+        return Path(one).samefile(other)
+    except (OSError, ValueError):
+        return False
 
 
 def require_writable(path: PathLike) -> None:

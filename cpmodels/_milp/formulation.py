@@ -32,7 +32,9 @@ class Formulation:
         model.cycle_time = pyo.Var(within=pyo.NonNegativeReals)
         model.window = pyo.Var(model.machines, bounds=(0, None))
         model.start = pyo.Var(model.operations, bounds=(0, None))
-        model.duration = pyo.Var(model.operations, bounds=lambda _, op: (problem.least[op] / unit, problem.most[op] / unit))
+        model.duration = pyo.Var(
+            model.operations, bounds=lambda _, op: (problem.least[op] / unit, problem.most[op] / unit)
+        )
         model.before = pyo.Var(model.pairs, within=pyo.Binary)
 
         self._add_job_arcs()
@@ -158,7 +160,9 @@ class Formulation:
     def add_cost(self) -> Any:
         """The cost of hurrying, per unit of the model's time."""
         problem, model = self.problem, self.model
-        model.hurry = pyo.Var([op for op in model.operations if problem.least[op] < problem.wished[op]], bounds=(0, None))
+        model.hurry = pyo.Var(
+            [op for op in model.operations if problem.least[op] < problem.wished[op]], bounds=(0, None)
+        )
 
         @model.Constraint(list(model.hurry))
         def hurried_by(m: pyo.ConcreteModel, op: int) -> Relation:

@@ -8,9 +8,11 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
+from cpmodels._formats.files import PathLike
 from cpmodels._milp.formulation import Formulation
 from cpmodels._milp.proof import TOLERANCE
 from cpmodels._milp.solvers import Listener, Outcome, require_solver, run_solver
+from cpmodels._milp.writing import write_model
 from cpmodels._open import Answer, OpenModel
 from cpmodels._result import Status
 from graph_eval import Cycle, Evaluator, InputError, Instance, Schedule, check, h_arcs
@@ -22,7 +24,7 @@ _WIDENINGS, _WIDER = 2, 16
 
 
 class MilpModel(OpenModel):
-    """The shop as a native ``ConcreteModel``, in ``model``. Add constraints to it or change its objective, then `solve`.
+    """The shop as a native ``ConcreteModel``, in ``model``. Add constraints or change the objective, then `solve`.
 
     Times are continuous and in the instance's unit, unless ``grid`` makes them multiples of it. ``big_m`` limits how
     far apart two operations of a machine can be. By default it follows the constants in the user's constraints, and
@@ -60,7 +62,9 @@ class MilpModel(OpenModel):
         if self._big_m is not None:
             self.model.big_m = float(self._big_m)
         priced = float(self._question.price or 0) * self.cycle_time + self.cost
-        self.model.objective = pyo.Objective(expr=self.cycle_time if self._question.minimised == "cycle_time" else priced)
+        self.model.objective = pyo.Objective(
+            expr=self.cycle_time if self._question.minimised == "cycle_time" else priced
+        )
         self._own_objective = self.model.objective.expr
         self.grid = None if grid is None else to_amount(grid, "the grid")
         if self.grid is not None:
@@ -93,6 +97,12 @@ class MilpModel(OpenModel):
         """Replace the objective."""
         self.model.objective.set_value(expression)
         self.model.objective.sense = pyo.minimize
+
+    def export(self, path: PathLike) -> None:
+        """Write the model as it now stands, as an LP or MPS file."""
+        if self._big_m is None:
+            self.model.big_m = self._problem.total / self._problem.scale + self._users_constants()
+        write_model(self.model, self.instance, path)
 
     def _keep_to_grid(self, grid: Fraction) -> None:
         if not grid:
@@ -189,10 +199,14 @@ class MilpModel(OpenModel):
         starts = [max(Fraction(0), _simplest(start.value)) for start in self.model.start.values()]
         durations = [
             min(max(_simplest(duration.value), Fraction(least, scale)), Fraction(most, scale))
-            for duration, least, most in zip(self.model.duration.values(), self._problem.least, self._problem.most, strict=True)
+            for duration, least, most in zip(
+                self.model.duration.values(), self._problem.least, self._problem.most, strict=True
+            )
         ]
         schedule = Schedule(instance, _simplest(self.cycle_time.value), starts, durations, order)
-        if not check(schedule) or check(schedule, tolerance=Fraction(10 * TOLERANCE * max(1, schedule.cycle_time)).limit_denominator(10**9)):
+        if not check(schedule) or check(
+            schedule, tolerance=Fraction(10 * TOLERANCE * max(1, schedule.cycle_time)).limit_denominator(10**9)
+        ):
             return schedule
         cycle: Cycle = Evaluator(instance, [round(duration, 9) for duration in durations]).critical_cycle(order)
         period = max(schedule.cycle_time, cycle.cycle_time + Fraction(len(durations), 10**9))

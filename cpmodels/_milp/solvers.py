@@ -17,7 +17,16 @@ from graph_eval.search._stopping import Stop
 
 Log = Callable[[str], object] | None
 
-_LINEAR_COMPONENTS = {pyo.Block, pyo.Constraint, pyo.Expression, pyo.Objective, pyo.Param, pyo.RangeSet, pyo.Set, pyo.Var}
+_LINEAR_COMPONENTS = {
+    pyo.Block,
+    pyo.Constraint,
+    pyo.Expression,
+    pyo.Objective,
+    pyo.Param,
+    pyo.RangeSet,
+    pyo.Set,
+    pyo.Var,
+}
 _OPTION_NAMES = {
     # Time limit and relative gap.
     "cbc": ("sec", "ratio"),
@@ -50,7 +59,7 @@ def require_solver(name: str) -> None:
     if name == "highs":
         return
     known = [str(solver) for solver in pyo.SolverFactory if not str(solver).startswith("_")]
-    with _quiet():
+    with quiet():
         try:
             available = bool(pyo.SolverFactory(name).available(exception_flag=False))
         except Exception:  # Each plug-in fails in its own way.
@@ -77,10 +86,14 @@ def load_into_highs(model: Any, stop: Stop) -> tuple[highspy.Highs, list[Any]]:
     Pyomo's own interface would take over the process's output, and could be neither watched nor stopped.
     """
     if unknown := model.collect_ctypes(active=True) - _LINEAR_COMPONENTS - {pyo.Suffix, pyo.SetOf}:
-        raise InputError(f"HiGHS takes linear constraints only, not {unknown.pop().__name__}; transform the model first")
+        raise InputError(
+            f"HiGHS takes linear constraints only, not {unknown.pop().__name__}; transform the model first"
+        )
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
-        raise InputError(f"the model needs one active objective, but has {len(objectives)}; use minimize() to replace ours")
+        raise InputError(
+            f"the model needs one active objective, but has {len(objectives)}; use minimize() to replace ours"
+        )
     variables = [variable for variable in model.component_data_objects(pyo.Var) if not variable.fixed]
     column = {id(variable): index for index, variable in enumerate(variables)}
 
@@ -113,7 +126,9 @@ def load_into_highs(model: Any, stop: Stop) -> tuple[highspy.Highs, list[Any]]:
     lp.col_lower_ = [-math.inf if low is None else low for low, _ in bounds]
     lp.col_upper_ = [math.inf if high is None else high for _, high in bounds]
     if any(whole := [variable.is_integer() for variable in variables]):
-        lp.integrality_ = [highspy.HighsVarType.kInteger if flag else highspy.HighsVarType.kContinuous for flag in whole]
+        lp.integrality_ = [
+            highspy.HighsVarType.kInteger if flag else highspy.HighsVarType.kContinuous for flag in whole
+        ]
     lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = starts, indexes, coefficients
     highs = highspy.Highs()
@@ -190,7 +205,7 @@ def _run_other(name: str, model: Any, stop: Stop, log: Log) -> Outcome:
         arguments.update({} if names else {"timelimit": seconds})
     if getattr(solver, "warm_start_capable", bool)() and model.cycle_time.value is not None:
         arguments["warmstart"] = True
-    with _quiet():
+    with quiet():
         try:
             results = solver.solve(model, **arguments)
         except Exception as error:  # As above.
@@ -220,7 +235,7 @@ def _run_other(name: str, model: Any, stop: Stop, log: Log) -> Outcome:
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
     """Pyomo logs its warnings to standard output, where they would spoil a JSON result."""
     logger = logging.getLogger("pyomo")
     level = logger.level

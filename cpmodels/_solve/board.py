@@ -43,7 +43,9 @@ class Board(Generic[Solution]):
         with self._lock:
             if value < self.best.value:
                 if value < self.bound:
-                    raise RuntimeError(f"a solution of {value} contradicts the bound of {self.bound}; please report this")
+                    raise RuntimeError(
+                        f"a solution of {value} contradicts the bound of {self.bound}; please report this"
+                    )
                 self.best = Entry(value, solution)
                 self._stop_if_done()
                 self._changed()

@@ -50,7 +50,9 @@ def load_cost_bound(goal: CostGoal, least: Fraction) -> Fraction:
 class CostRace:
     """Every method's work on cost, which it posts to the board. No order has a cycle time below ``least``."""
 
-    def __init__(self, goal: CostGoal, least: Fraction, settings: Settings, board: Board[Plan], notes: list[str]) -> None:
+    def __init__(
+        self, goal: CostGoal, least: Fraction, settings: Settings, board: Board[Plan], notes: list[str]
+    ) -> None:
         self._goal, self._least, self._settings, self._board, self._notes = goal, least, settings, board, notes
         self._evaluator = goal.pricer.evaluator
 
@@ -64,7 +66,9 @@ class CostRace:
             return
         if settings.improve:
             stop = board.stop.within(board.stop.remaining / 5)
-            run_together([partial(self._search_a_while, self._new_search(worker), stop) for worker in workers], board.stop)
+            run_together(
+                [partial(self._search_a_while, self._new_search(worker), stop) for worker in workers], board.stop
+            )
         if not board.stop and (settings.method == "cpsat" or self._run_milp()) and not board.stop:
             run_together([partial(self._run_cpsat, worker) for worker in workers], board.stop)
 
@@ -72,7 +76,9 @@ class CostRace:
         """An order that is good at the suggested durations is a good start, and may cost nothing at all."""
         relaxed, board, limit = self._goal.pricer.relaxed, self._board, self._settings.iterations
         moves = min(limit or math.inf, 300 * len(relaxed.durations))
-        population = Population(relaxed, board.best.solution.order, seed=self._settings.seed, workers=1, iterations=int(moves))
+        population = Population(
+            relaxed, board.best.solution.order, seed=self._settings.seed, workers=1, iterations=int(moves)
+        )
         population.target = max(population.target, self._goal.limit or 0)
         population.run(board.stop.within(None if limit else board.stop.remaining / 5))
         self._offer(population.best.order)
@@ -127,7 +133,11 @@ class CostRace:
         tree = self._goal.tree(self._least, board.best.solution)
 
         def cutoff() -> Fraction:
-            return board.best.value if threshold is None else min(board.best.value, math.ceil(threshold / tree.step) * tree.step)
+            return (
+                board.best.value
+                if threshold is None
+                else min(board.best.value, math.ceil(threshold / tree.step) * tree.step)
+            )
 
         exhausted = tree.search(cutoff, partial(self._offer, stop=Stop()), stop)
         if exhausted:

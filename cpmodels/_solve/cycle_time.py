@@ -39,7 +39,9 @@ class CycleTimeRace:
         self._evaluator, self._settings, self._board, self._notes = evaluator, settings, board, notes
         self._shop = shop = evaluator._shop
         # A cycle's length is at most the total, and its ratio at least the bound. That limits its height.
-        self._height = max(1, min(shop.height, shop.total // (board.bound * shop.scale))) if board.bound else shop.height
+        self._height = (
+            max(1, min(shop.height, shop.total // (board.bound * shop.scale))) if board.bound else shop.height
+        )
         self._population = Population(
             evaluator,
             board.best.solution,
@@ -59,7 +61,10 @@ class CycleTimeRace:
         if self._settings.improve:
             # An instance whose optimum is its load mostly ends here, before any solver is even imported.
             stop = self._board.stop.within(self._board.stop.remaining / (20 if method == "auto" else 5))
-            self._together([partial(self._search_briefly if method == "auto" else self._search_a_while, stop)] * self._settings.workers)
+            self._together(
+                [partial(self._search_briefly if method == "auto" else self._search_a_while, stop)]
+                * self._settings.workers
+            )
         if not self._board.stop:
             self._board.raise_bound(self._offsets.lower_bound())
         if method == "milp" and not self._board.stop and not self._run_milp():
@@ -71,7 +76,12 @@ class CycleTimeRace:
         """Only the tabu search, for a number of moves."""
         board, settings = self._board, self._settings
         population = Population(
-            self._evaluator, board.best.solution, seed=settings.seed, workers=settings.workers, iterations=moves, report=board.offer
+            self._evaluator,
+            board.best.solution,
+            seed=settings.seed,
+            workers=settings.workers,
+            iterations=moves,
+            report=board.offer,
         )
         population.target = board.bound
         run_together([partial(population.run, stop)] * settings.workers, stop)
@@ -98,20 +108,23 @@ class CycleTimeRace:
         ladder = Ladder(board, self._try_rung)
         if not can_decide(self._problem, self._height):
             if worker == 0:
-                self._notes.append("The times are too large or too fine for CP-SAT's 64-bit integers, so no proof was tried.")
+                self._notes.append(
+                    "The times are too large or too fine for CP-SAT's 64-bit integers, so no proof was tried."
+                )
             self._population.run(board.stop)
             return
         if searching and (worker > 0 or alone):
             self._search_a_while(board.stop.within(board.stop.remaining / 4 if alone else None))
             share.add(lambda _: self._population.step(board.stop), 0.3 if small else 1)
-        if (worker == 0) != small or alone:
-            if worker <= 1 and board.threshold is None:
-                share.add(ladder.climb, 0.5 if small else 2)
+        if (worker == (1 if small else 0) or alone) and board.threshold is None:
+            share.add(ladder.climb, 0.5 if small else 2)
         if worker > 0 or small:
             # A proof cannot be resumed, so where it must share a thread, each try is longer than all before it.
             shared = worker == 1 or alone
             first = 15 if alone else 2
-            share.add(lambda spent: self._try_to_close(worker, max(first, 2 * spent) if shared else None), 2 if alone else 1)
+            share.add(
+                lambda spent: self._try_to_close(worker, max(first, 2 * spent) if shared else None), 2 if alone else 1
+            )
         share.run(board.stop)
 
     def _try_to_close(self, variant: int, seconds: float | None) -> None:

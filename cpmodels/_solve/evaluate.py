@@ -55,5 +55,14 @@ def evaluate(
         bounds |= {"1": kappa.up_to(1), "2": kappa.up_to(2)}
     makespan, runtime = evaluator.makespan(order), time.monotonic() - began
     return Result(
-        instance, route, "feasible", schedule, cycle_time, evaluator.lower_bound, runtime, makespan=makespan, bounds=bounds
+        instance,
+        route,
+        "feasible",
+        schedule,
+        cycle_time,
+        evaluator.lower_bound,
+        runtime,
+        durations=durations,
+        makespan=makespan,
+        bounds=bounds,
     )

@@ -184,6 +184,7 @@ class Run:
             objective,
             None if status == "infeasible" else bound,
             self.elapsed,
+            durations=question.durations,
             minimised=question.minimised,
             cycle_time_limit=question.limit,
             cycle_cost=question.price,

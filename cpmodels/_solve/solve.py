@@ -5,10 +5,11 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from cpmodels._formats.files import require_writable
+from cpmodels._formats.files import is_same_file, require_writable
+from cpmodels._formats.solutions import read_order
 from cpmodels._question import Question
 from cpmodels._result import Result, relative_gap
 from cpmodels._solve.run import Run
@@ -47,7 +48,7 @@ def solve(
     time_limit: float | None = 60,
     workers: int | None = None,
     seed: int = 0,
-    initial: OrderLike | Result | Schedule | None = None,
+    initial: OrderLike | Result | Schedule | os.PathLike[str] | None = None,
     output: str | os.PathLike[str] | None = None,
     progress: Callable[[Progress], object] | None = None,
     log: bool | Callable[[str], object] = False,
@@ -62,13 +63,14 @@ def solve(
     By default this finds the least cycle time, and the cheapest durations for its order. With ``cycle_time`` it finds
     the least cost that meets that takt time, and with ``cycle_cost`` the least ``cycle_cost * T + cost``.
 
-    ``time_limit`` is wall-clock seconds for the whole call. Ctrl-C also ends it, with ``interrupted`` set in the result.
-    ``output`` is a result file that is kept up to date. ``progress`` is called in the caller's thread, on each change
-    and twice a second. ``log`` sends the solver's own log to standard error, or to a function.
+    ``time_limit`` is wall-clock seconds for the whole call. Ctrl-C also ends it, and sets ``interrupted`` in the
+    result. ``initial`` is an order to start from, a result, or the path of a file with either. ``output`` is a result
+    file that is kept up to date. ``progress`` is called in the caller's thread, on each change and twice a second.
+    ``log`` sends the solver's own log to standard error, or to a function.
 
     ``iterations`` makes ``tabu`` and ``hybrid`` reproducible. ``improve=False`` hands the hybrid's order to the exact
-    methods without a tabu search. ``solver`` is Pyomo's name of a solver for ``milp``. ``first_phase`` (tsab, itsab) and
-    ``second_phase`` (graph, lp) are the hybrid's.
+    methods without a tabu search. ``solver`` is Pyomo's name of a solver for ``milp``. ``first_phase`` (tsab, itsab)
+    and ``second_phase`` (graph, lp) are the hybrid's.
 
     >>> result = solve(Instance.from_routes([[(0, 3), (1, 2)], [(1, 4), (0, 1)]]))
     >>> result.status, result.cycle_time
@@ -98,6 +100,9 @@ def solve(
         from cpmodels._milp.solvers import require_solver
 
         require_solver(solver)
+    resumes = False
+    if isinstance(initial, str | os.PathLike):
+        resumes, initial = output is not None and is_same_file(initial, output), read_order(initial, instance)
     run = Run(instance, settings, initial.order if isinstance(initial, Result | Schedule) else initial, began)
     watch = _Watch(run, output, progress)
     with ThreadPoolExecutor(1, thread_name_prefix="cpmodels") as pool:
@@ -112,7 +117,11 @@ def solve(
             run.interrupt()
             raise
     result = run.result()
-    watch.finish(result)
+    if output is not None and resumes and not result.schedule:
+        result = replace(result, notes=(*result.notes, f"{output} keeps the schedule that this run started from."))
+    elif output is not None:
+        result.save(output)
+    watch.tell()
     return result
 
 
@@ -130,7 +139,7 @@ class _Watch:
     def look(self) -> None:
         run, state = self._run, self._run.history[-1:]
         if state != self._told or run.elapsed >= self._next_heartbeat:
-            self._tell()
+            self.tell()
         due = self._output is not None and state != self._saved and run.elapsed >= self._next_save
         if due and run.stop.remaining > self._saving_seconds:
             began, result = run.elapsed, run.result(final=False)
@@ -140,12 +149,7 @@ class _Watch:
             self._saved, self._saving_seconds = state, run.elapsed - began
             self._next_save = run.elapsed + 5 * self._saving_seconds
 
-    def finish(self, result: Result) -> None:
-        if self._output is not None:
-            result.save(self._output)
-        self._tell()
-
-    def _tell(self) -> None:
+    def tell(self) -> None:
         run = self._run
         self._told, self._next_heartbeat = run.history[-1:], run.elapsed + _HEARTBEAT_SECONDS
         for bounds in run.history[-1:] if self._progress else ():

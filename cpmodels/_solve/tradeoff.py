@@ -29,7 +29,12 @@ class Tradeoff:
 
     def to_dict(self) -> dict[str, Any]:
         points = [point.to_dict() for point in self.points]
-        return {"format": 1, "instance": self.points[0].instance.name, "ends_proved": self.ends_proved, "points": points}
+        return {
+            "format": 1,
+            "instance": self.points[0].instance.name,
+            "ends_proved": self.ends_proved,
+            "points": points,
+        }
 
     def __str__(self) -> str:
         from cpmodels._report.text import describe_tradeoff
@@ -97,7 +102,10 @@ def _without_costly_hurry(instance: Instance) -> Instance:
         return instance
     jobs = [
         Job(
-            [Operation(op.machine, op.suggested if op.cost else op.min, transport=op.transport if step else 0) for step, op in enumerate(job.operations)],
+            [
+                Operation(op.machine, op.suggested if op.cost else op.min, transport=op.transport if step else 0)
+                for step, op in enumerate(job.operations)
+            ],
             job.name,
             job.quantity,
             job.pallets,

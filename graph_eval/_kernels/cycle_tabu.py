@@ -117,7 +117,9 @@ def _estimate(shop: Shop, links: Links, paths: Paths, walk: Walk, source: int, t
     if shop.has_setups:
         # At a window's edge the neighbour across the wrap sets the setup.
         whole = before == after
-        before = walk.segment[size - 1] if whole else links.machine_prev[before] if before >= shop.operations else before
+        before = (
+            walk.segment[size - 1] if whole else links.machine_prev[before] if before >= shop.operations else before
+        )
         if after < shop.operations:
             tail += setup_between(shop, walk.segment[size - 1], after)
         elif not whole:

@@ -145,7 +145,9 @@ def mend_durations(network: Network, frontier: Frontier, operations: Ints, work:
 
 
 @kernel
-def measure_slack(network: Network, frontier: Frontier, operations: Ints, slack: Ints, earliest: Ints, wish: int) -> None:
+def measure_slack(
+    network: Network, frontier: Frontier, operations: Ints, slack: Ints, earliest: Ints, wish: int
+) -> None:
     """How much longer each operation can be: the least total slack of a path from its end back to its start."""
     for op in operations:
         _, moved = _delay(network, frontier, 2 * op + 1, 2 * op, wish)

@@ -70,7 +70,9 @@ class CostTree:
                 size = self._pricer.graph.shop.operations
                 starts, ends = network.time[: 2 * size : 2], network.time[1 : 2 * size : 2]
                 durations = np.minimum(ends - starts, network.length[: 4 * size : 4])
-                found(evaluator.flatten(order_from_start_times(evaluator.instance, starts.tolist(), durations.tolist())))
+                found(
+                    evaluator.flatten(order_from_start_times(evaluator.instance, starts.tolist(), durations.tolist()))
+                )
         self.nodes += int(tree.counts[kernel.VISITED])
         return state == kernel.EXHAUSTED
 

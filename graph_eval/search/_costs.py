@@ -12,8 +12,8 @@ from graph_eval.evaluator import Evaluator
 from graph_eval.pricing import Interruption, Plan, Pricer
 from graph_eval.search._branching import CostTree
 from graph_eval.search._orders import random_order, relinked
-from graph_eval.search._walker import walk
 from graph_eval.search._stopping import Stop
+from graph_eval.search._walker import walk
 
 
 @dataclass(frozen=True)

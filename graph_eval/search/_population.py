@@ -11,8 +11,8 @@ import numpy as np
 from graph_eval._kernels.layout import Ints
 from graph_eval.evaluator import Evaluator
 from graph_eval.search._orders import distance, random_order, relinked
-from graph_eval.search._walker import walk
 from graph_eval.search._stopping import Stop
+from graph_eval.search._walker import walk
 
 # The first epoch's members, and its moves without gain per operation. Both grow with each epoch.
 _FIRST_SIZE, _FIRST_PATIENCE, _GROWTH = 5, 10, 1.5

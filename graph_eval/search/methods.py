@@ -16,10 +16,10 @@ from graph_eval.evaluator import Evaluator
 from graph_eval.exact import to_count
 from graph_eval.instance import Durations, Instance
 from graph_eval.order import Order, OrderLike
-from graph_eval.search._population import Population
-from graph_eval.search._tsab import MakespanSearch
 from graph_eval.search._dispatch import most_work_remaining
+from graph_eval.search._population import Population
 from graph_eval.search._stopping import Stop, run_together, to_seconds
+from graph_eval.search._tsab import MakespanSearch
 
 FirstPhase = Literal["tsab", "itsab"]
 
@@ -91,7 +91,9 @@ def hybrid(
         raise InputError(f"the first phase must be tsab or itsab, not {first_phase!r}")
     search = tsab if first_phase == "tsab" else itsab
     found, evaluator = search(instance, time_limit=time_limit, iterations=iterations, seed=seed), Evaluator(instance)
-    return SearchResult(found.order, evaluator.cycle_time(found.order), evaluator.makespan(found.order), found.iterations)
+    return SearchResult(
+        found.order, evaluator.cycle_time(found.order), evaluator.makespan(found.order), found.iterations
+    )
 
 
 def cycle_tabu(

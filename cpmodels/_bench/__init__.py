@@ -1,0 +1,1 @@
+"""Campaigns that measure methods and heuristics against the optimum."""

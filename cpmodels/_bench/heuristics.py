@@ -1,0 +1,108 @@
+"""Who takes part in a campaign: our methods, Python functions, and programs."""
+
+import hashlib
+import inspect
+import os
+import shlex
+import shutil
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib.machinery import PathFinder
+from pathlib import Path
+from typing import Any, Literal
+
+import cloudpickle
+
+from cpmodels import __version__
+from cpmodels._solve.settings import METHODS
+from graph_eval.errors import InputError, shorten, suggestion
+
+
+@dataclass(frozen=True)
+class Program:
+    """A heuristic in any language, which prints an order.
+
+    In ``command``, {instance} becomes the path of the instance as JSON, {instance_text} as OR-Library text, and
+    {time_limit} and {seed} their values. Without any of these, the JSON's path, the limit and the seed are appended.
+    """
+
+    command: str | Sequence[str]
+    name: str | None = None
+
+
+Heuristic = str | Program | Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Contestant:
+    """All that another process, perhaps on another computer, needs for a run. ``identity`` changes with the code."""
+
+    name: str
+    kind: Literal["method", "function", "pickle", "program"]
+    target: Any
+    identity: str
+    #: Where Python looks for modules, and the path and content of the function's file.
+    folders: tuple[str, ...] = ()
+    source: tuple[str, bytes] | None = None
+
+
+def method_contestant(name: str) -> Contestant:
+    if name not in METHODS:
+        raise InputError(
+            f"the method must be one of {', '.join(METHODS)}, not {shorten(name)}{suggestion(name, METHODS)}"
+        )
+    return Contestant(name, "method", name, f"cpmodels {__version__}")
+
+
+def heuristic_contestant(heuristic: Heuristic) -> Contestant:
+    folders = (str(Path.cwd()), *filter(None, sys.path))
+    if isinstance(heuristic, Program):
+        return _program(heuristic)
+    if isinstance(heuristic, str):
+        return _named_function(heuristic, folders)
+    if not callable(heuristic):
+        raise InputError(f"a heuristic is a function, MODULE:FUNCTION or a Program, not {shorten(heuristic)}")
+    name = getattr(heuristic, "__name__", None) or getattr(getattr(heuristic, "func", type(heuristic)), "__name__", "")
+    try:
+        pickled = cloudpickle.dumps(heuristic)
+    except Exception as error:  # Whatever it refers to may refuse in its own way.
+        raise InputError(f"the heuristic {name} cannot be sent to another process: {error}") from None
+    try:
+        code = inspect.getsource(heuristic).encode()
+    except (OSError, TypeError):
+        code = pickled
+    return Contestant(name, "pickle", pickled, _digest(code), folders)
+
+
+def _named_function(name: str, folders: tuple[str, ...]) -> Contestant:
+    module, _, function = name.rpartition(":")
+    if not module or not function:
+        raise InputError(f"a heuristic is named as MODULE:FUNCTION, not {shorten(name)}; for a program use --program")
+    if module.endswith(".py") or "/" in module or os.sep in module:
+        folders, module = (str(Path(module).resolve().parent), *folders), Path(module).stem
+    places, spec = list(folders), None
+    # Step by step, since finding a package's module the usual way would run the package here.
+    for part in module.split("."):
+        spec = PathFinder.find_spec(part, places)
+        places = [str(Path(place, part)) for place in places if Path(place, part).is_dir()]
+    code = Path(spec.origin).read_bytes() if spec and spec.origin and Path(spec.origin).is_file() else b""
+    single_file = spec and spec.origin and "." not in module and spec.submodule_search_locations is None
+    source = (str(spec.origin), code) if spec and single_file else None
+    return Contestant(name, "function", (module, function), _digest(code), folders, source)
+
+
+def _program(program: Program) -> Contestant:
+    try:
+        words = shlex.split(program.command) if isinstance(program.command, str) else list(map(str, program.command))
+    except ValueError as error:
+        raise InputError(f"the command {shorten(program.command)} is not complete: {error}") from None
+    if not words or not shutil.which(words[0]):
+        raise InputError(f"there is no program {shorten(words[0] if words else '')} that may be run")
+    scripts = [Path(word).read_bytes() for word in words if os.path.isfile(word)]  # noqa: PTH113 - never raises
+    identity = _digest(b"\0".join([shlex.join(words).encode(), *scripts]))
+    return Contestant(program.name or shlex.join(words), "program", words, identity, (str(Path.cwd()),))
+
+
+def _digest(code: bytes) -> str:
+    return "code " + hashlib.sha256(code).hexdigest()[:12]

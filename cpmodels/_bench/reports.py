@@ -1,0 +1,95 @@
+"""A campaign's summary, for a terminal, in Markdown and in LaTeX, and its files."""
+
+import re
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from cpmodels import plots
+from cpmodels._bench.campaign import Campaign
+from cpmodels._formats.content import save_tables
+from cpmodels._formats.files import write_atomically
+from cpmodels._formats.json_text import dump
+from cpmodels._report.tables import Rows, text_columns
+from cpmodels._report.text import aligned
+from cpmodels._report.wording import figure, printable
+
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"}
+_MOST_FAULTS_PRINTED = 20
+
+
+def write_reports(campaign: Campaign, folder: Path) -> None:
+    runs = [run.to_dict() for run in campaign.runs]
+    write_atomically(folder / "runs.json", dump({**campaign.manifest, "runs": runs}) + "\n")
+    columns = [name for name in runs[0] if name not in ("exact", "order")] if runs else []
+    rows = [[*(run[name] for name in columns), run["exact"]["cycle_time"]] for run in runs]
+    save_tables(folder / "runs.csv", {"runs": [[*columns, "exact_cycle_time"], *rows]})
+    write_atomically(folder / "summary.md", _markdown(campaign))
+    write_atomically(folder / "summary.tex", _latex(_method_rows(campaign)))
+    ax = Figure(figsize=(8, 1.4 + 0.5 * len(campaign.summaries)), layout="constrained").add_subplot()
+    plots.save(plots.gaps(campaign, ax), folder / "gaps.png")
+
+
+def describe(campaign: Campaign) -> str:
+    faults = [printable(" ".join(row[:3]) + f": {row[3]}: {row[4]}") for row in _fault_rows(campaign)[1:]]
+    more = [f"and {len(faults) - _MOST_FAULTS_PRINTED} more"] * (len(faults) > _MOST_FAULTS_PRINTED)
+    parts = [aligned(_method_rows(campaign)), _basis(campaign), "\n".join(faults[:_MOST_FAULTS_PRINTED] + more)]
+    return "\n\n".join(filter(None, parts))
+
+
+def _basis(campaign: Campaign) -> str:
+    proved = {run.instance: run.reference_is_optimum for run in campaign.runs}
+    count, rest = sum(proved.values()), len(proved) - sum(proved.values())
+    others = f", and to the best value known on the other {rest}" if rest else ""
+    return f"Gaps are to the proved optimum on {count} of {len(proved)} instances{others}."
+
+
+def _method_rows(campaign: Campaign) -> Rows:
+    rows = [["method", "runs", "failed", "wrong claims", "optima hit", "mean gap %", "worst gap %", "mean time s"]]
+    for s in campaign.summaries:
+        gaps = ("-" if gap is None else f"{100 * gap:.2f}" for gap in (s.mean_gap, s.worst_gap))
+        time = "-" if s.mean_runtime is None else f"{s.mean_runtime:.2f}"
+        rows.append([s.method, *map(str, (s.runs, s.failures, s.wrong_claims, s.optima)), *gaps, time])
+    return rows
+
+
+def _instance_rows(campaign: Campaign) -> Rows:
+    rows = [["instance", "reference", "cycle time", "lower bound"]]
+    for run in {run.instance: run for run in campaign.runs}.values():
+        kind = "optimum" if run.reference_is_optimum else "best known"
+        rows.append([run.instance, f"{kind}, from {run.source}", figure(run.reference), figure(run.lower_bound)])
+    return rows
+
+
+def _fault_rows(campaign: Campaign) -> Rows:
+    faults = (
+        [run.instance, run.method, f"seed {run.seed}", run.status, run.message] for run in campaign.runs if run.message
+    )
+    return [["instance", "method", "seed", "status", "message"], *faults]
+
+
+def _markdown(campaign: Campaign) -> str:
+    manifest, faults = campaign.manifest, _fault_rows(campaign)
+    parts = ["# Campaign", _markdown_table(_method_rows(campaign)), _basis(campaign)]
+    parts += ["## Instances", _markdown_table(_instance_rows(campaign))]
+    parts += ["## Faults", _markdown_table(faults, words=5)] * (len(faults) > 1)
+    facts = [f"- {name}: {value}" for name, value in (manifest["settings"] | manifest["versions"]).items()]
+    facts += [f"- seeds: {', '.join(map(str, manifest['seeds']))}", f"- platform: {manifest['platform']}"]
+    return "\n\n".join([*parts, "## Settings and versions", "\n".join(facts)]) + "\n"
+
+
+def _markdown_table(rows: Rows, words: int | None = None) -> str:
+    words = words or text_columns(rows[0])
+    cells = [[re.sub(r"([\\`*\[\]<>|&$~]|\b_|_\b)", r"\\\1", printable(cell)) for cell in row] for row in rows]
+    rule = ["---"] * words + ["---:"] * (len(rows[0]) - words)
+    return "\n".join("| " + " | ".join(row) + " |" for row in (cells[0], rule, *cells[1:]))
+
+
+def _latex(rows: Rows) -> str:
+    def escaped(cell: str) -> str:
+        return "".join(_LATEX.get(c, "\\" + c if c in "&%$#_{}" else c) for c in printable(cell))
+
+    header, *body = (" & ".join(map(escaped, row)) + r" \\" for row in rows)
+    start = r"\begin{tabular}{l" + "r" * (len(rows[0]) - 1) + "}"
+    return "\n".join([start, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]) + "\n"

@@ -1,0 +1,1 @@
+"""The table of best known cycle times. Nothing that solves may import it."""

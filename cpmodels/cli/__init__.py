@@ -1,0 +1,5 @@
+"""The ``cpmodels`` command."""
+
+from cpmodels.cli._main import main
+
+__all__ = ["main"]

@@ -1,0 +1,91 @@
+"""The commands check, analyze and report, which take a solution from anywhere."""
+
+from argparse import Namespace
+
+import cpmodels
+from cpmodels._formats.content import suffix_among
+from cpmodels._formats.files import located
+from cpmodels._formats.results import analysis_document
+from cpmodels._formats.solutions import Solution, read_solution
+from cpmodels._report.text import describe_analysis
+from cpmodels._report.wording import figure, printable
+from cpmodels._result import Result
+from cpmodels._verdict import Verdict, judge, result_of
+from cpmodels.cli._console import plotting, prepare_kernels, print_json, read_instance, require_outputs, tell
+from cpmodels.cli._main import NEGATIVE, OK
+from graph_eval import Evaluator, InfeasibleOrder, Instance
+from graph_eval.exact import show
+
+
+def check(options: Namespace) -> int:
+    instance, solution = _read(options)
+    if options.plot or not solution.schedules:
+        prepare_kernels()
+    with located(options.solution):
+        verdict = judge(instance, solution, options.durations, options.tolerance)
+    if options.json:
+        print_json(verdict.to_dict())
+    else:
+        print("\n".join(map(printable, _in_words(verdict))))
+    if options.plot:
+        plots, durations = plotting(), verdict.schedule.durations if verdict.schedule else options.durations
+        if Evaluator(instance).is_feasible(solution.order):
+            ax = plots.h_graph(instance, solution.order, durations=durations, cycle_time=verdict.cycle_time)
+        else:
+            ax = plots.g_graph(instance, solution.order, durations=durations)
+        plots.save(ax, options.plot)
+    return NEGATIVE if verdict.violations else OK
+
+
+def analyze(options: Namespace) -> int:
+    result = _checked_result(options)
+    if not (result and result.analysis):
+        return NEGATIVE
+    if options.json:
+        print_json(analysis_document(result.analysis))
+    else:
+        print(describe_analysis(result.analysis))
+    return OK
+
+
+def report(options: Namespace) -> int:
+    suffix_among(options.output, (".html", ".htm"))
+    if not (result := _checked_result(options)):
+        return NEGATIVE
+    cpmodels.report(result, options.output)
+    return OK
+
+
+def _read(options: Namespace) -> tuple[Instance, Solution]:
+    require_outputs(options, options.instance, options.solution)
+    instance = read_instance(options)
+    return instance, read_solution(options.solution, instance, options.encoding, options.decimal)
+
+
+def _checked_result(options: Namespace) -> Result | None:
+    instance, solution = _read(options)
+    prepare_kernels()
+    try:
+        if solution.cycle_time is not None:
+            verdict = judge(instance, solution, options.durations, options.tolerance)
+            for line in _in_words(verdict) if verdict.violations else ():
+                tell(f"error: {options.solution}: {line.strip()}")
+            if verdict.violations:
+                return None
+        return result_of(instance, solution, options.durations, options.tolerance)
+    except InfeasibleOrder as error:
+        tell(f"error: {options.solution}: {error}")
+        return None
+
+
+def _in_words(verdict: Verdict) -> list[str]:
+    precision = f"to a tolerance of {show(verdict.tolerance)} for rounded times" if verdict.tolerance else "exactly"
+    at = f"at a cycle time of {figure(verdict.cycle_time)}, checked {precision}"
+    if count := len(verdict.violations):
+        return [f"invalid: {count} violation{'s' * (count > 1)} {at}", *(f"  {v}" for v in verdict.violations)]
+    lines = [f"valid: every constraint holds {at}"]
+    if verdict.schedule and verdict.schedule.cost:
+        lines.append(f"The cost is {figure(verdict.schedule.cost)}.")
+    if verdict.least is not None and verdict.least != verdict.cycle_time:
+        lines.append(f"The order's own least cycle time is {figure(verdict.least)}.")
+    return lines

@@ -1,0 +1,100 @@
+"""What all commands share: standard error, the instance's file, and the files that they write."""
+
+import math
+import shutil
+import sys
+import threading
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from cpmodels._formats.content import suffix_among
+from cpmodels._formats.files import is_same_file, require_writable
+from cpmodels._formats.instances import read
+from cpmodels._formats.json_text import dump
+from cpmodels._report.wording import percent, printable
+from cpmodels._solve.solve import Progress
+from graph_eval import InputError, Instance, compile_kernels
+
+
+def tell(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def print_json(document: Any) -> None:
+    print(dump(document))
+
+
+def read_instance(options: Namespace, path: str | None = None) -> Instance:
+    names = ("setups", "sheet", "encoding", "decimal", "time_unit")
+    return read(path or options.instance, **{name: getattr(options, name, None) for name in names})
+
+
+def prepare_kernels() -> None:
+    """In a thread, because Ctrl-C gets lost in the callbacks that LLVM makes while it compiles."""
+    failures: list[BaseException] = []
+
+    def work() -> None:
+        try:
+            compile_kernels(lambda: tell("Compiling the evaluator. This takes half a minute, and happens only once."))
+        except Exception as error:
+            failures.append(error)
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    thread.join()
+    if failures:
+        raise failures[0]
+
+
+def require_outputs(options: Namespace, *inputs: str | None) -> None:
+    """Before any work: each output can be written, and none would replace an input."""
+    output, plot = getattr(options, "output", None), getattr(options, "plot", None)
+    if plot is not None:
+        suffix_among(plot, (".png", ".svg", ".pdf"))
+    if output is not None and plot is not None and Path(output).resolve() == Path(plot).resolve():
+        raise InputError(f"{plot}: -o and --plot name the same file")
+    for path in (output, plot):
+        if path is not None:
+            require_writable(path)
+            if any(is_same_file(path, given) for given in filter(None, (*inputs, getattr(options, "setups", None)))):
+                raise InputError(f"{path}: this is also an input, and would be overwritten; name another file")
+
+
+def plotting() -> Any:
+    import matplotlib
+
+    matplotlib.use("agg")
+    from cpmodels import plots
+
+    return plots
+
+
+@contextmanager
+def live_progress(wanted: bool = True) -> Iterator[Any]:
+    """A callback that keeps one line up to date on a terminal, and None elsewhere."""
+    if not (wanted and sys.stderr.isatty()):
+        yield None
+        return
+
+    def draw(progress: Progress) -> None:
+        parts = [f"{progress.elapsed:5.1f} s", f"best T {float(progress.cycle_time):.7g}"]
+        if progress.objective is not None:
+            parts += [f"objective {float(progress.objective):.7g}"] * (progress.objective != progress.cycle_time)
+            parts += [
+                f"bound {math.floor(progress.lower_bound * 100) / 100:.10g}",
+                f"gap {percent(progress.gap or 0, 2)}",
+            ]
+        print(
+            "\r" + "   ".join(parts)[: shutil.get_terminal_size().columns - 1] + "\x1b[K",
+            end="",
+            file=sys.stderr,
+            flush=True,
+        )
+
+    try:
+        yield draw
+    finally:
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,61 @@
+"""From the command line to a command, and from whatever goes wrong to a message and an exit status."""
+
+import contextlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from cpmodels.cli._parser import build_parser
+
+OK, NEGATIVE, BAD_INPUT, NO_ANSWER, INTERRUPTED = 0, 1, 2, 3, 130
+_INTERNAL_ERROR, _BROKEN_PIPE = 70, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    options = build_parser().parse_args(arguments)
+    try:
+        return _run(options)
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again on flushing at its exit.
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+
+
+def _run(options: Any) -> int:
+    # Imported only now, so that --help and usage errors come at once.
+    from cpmodels.cli._console import tell
+    from graph_eval import InfeasibleOrder, InputError, InputWarning
+
+    module, function = options.command.split(":")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+        try:
+            status = int(getattr(import_module(f"cpmodels.cli.{module}"), function)(options))
+            sys.stdout.flush()
+            return status
+        except BrokenPipeError:
+            raise
+        except (InputError, InfeasibleOrder, OSError) as error:
+            tell(f"error: {error}")
+            return BAD_INPUT
+        except MemoryError:
+            tell("error: there is not enough memory for this instance; try --method tabu")
+            return NO_ANSWER
+        except Exception as error:
+            if os.environ.get("CPMODELS_TRACEBACK"):
+                raise
+            tell(f"internal error: {error!r}; please report it, with the output under CPMODELS_TRACEBACK=1")
+            return _INTERNAL_ERROR

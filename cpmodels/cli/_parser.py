@@ -1,0 +1,214 @@
+"""The commands and their flags. This module imports nothing heavy, and leaves numbers as text for the library."""
+
+import argparse
+from typing import Any
+
+from cpmodels import __version__
+
+_METHODS = ("auto", "cpsat", "milp", "hybrid", "tabu")
+_EXIT = (
+    "exit status: 0 a schedule, or a passed check; 1 proved infeasible, or a failed check; 2 bad input; "
+    "3 no answer in the time limit; 130 interrupted"
+)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    description = "The cyclic job shop with bounded processing times: the least cycle time, proved."
+    parser = argparse.ArgumentParser(prog="cpmodels", description=description, epilog=_EXIT, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"cpmodels {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for add in (_solve, _evaluate, _check, _analyze, _tradeoff, _report, _bench, _generate, _export, _table):
+        add(commands)
+    return parser
+
+
+def _command(commands: Any, target: str, summary: str, *files: str) -> Any:
+    name = target.rpartition(":")[2].removesuffix("_table")
+    parser = commands.add_parser(
+        name, help=summary, description=summary[0].upper() + summary[1:] + ".", allow_abbrev=False
+    )
+    parser.set_defaults(command=target)
+    meanings = {
+        "instance": "a shop, as JSON, CSV, TSV, xlsx or benchmark text",
+        "order": "an order file, or a result file",
+        "solution": "a result file, a schedule as a table, or an order with a cycle_time",
+    }
+    for file in files:
+        parser.add_argument(file, metavar=file.upper(), help=meanings[file])
+    if files:
+        _reading_flags(parser)
+    return parser
+
+
+def _reading_flags(parser: Any) -> None:
+    group = parser.add_argument_group("reading files")
+    group.add_argument("--setups", metavar="FILE", help="a table of setups: machine, from, to, time")
+    group.add_argument("--sheet", metavar="NAME", help="the workbook's sheet with the operations")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1250 (default: detected)")
+    group.add_argument("--decimal", metavar="point|comma", help="the decimal mark (default: detected)")
+    group.add_argument("--time-unit", metavar="s|min|h", help="the unit of plain numbers, and of the result")
+
+
+def _durations(parser: Any) -> None:
+    choices = ("free", "min", "suggested", "max", "pert")
+    parser.add_argument(
+        "--durations", choices=choices, default="free", help="choose them (free, the default), or fix them"
+    )
+
+
+def _question(parser: Any) -> None:
+    _durations(parser)
+    parser.add_argument("--cycle-time", metavar="T", help="meet this takt time at the least cost; 245.5 or 491/2")
+    parser.add_argument("--cycle-cost", metavar="C", help="minimise C * T + cost")
+
+
+def _effort(parser: Any, scope: str) -> None:
+    parser.add_argument(
+        "--method", choices=_METHODS, default="auto", help="hybrid and tabu are heuristics (default: auto)"
+    )
+    parser.add_argument("--time-limit", metavar="SECONDS", type=float, default=60, help=f"for {scope} (default: 60)")
+    parser.add_argument("--workers", metavar="N", type=int, help="threads (default: all cores)")
+    parser.add_argument("--seed", metavar="N", type=int, default=0, help="of the random choices (default: 0)")
+
+
+def _json(parser: Any) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON document")
+
+
+def _outputs(parser: Any, pictures: tuple[str, ...]) -> None:
+    _json(parser)
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the result as JSON, or as .csv, .tsv or .xlsx")
+    parser.add_argument("--plot", metavar="FILE", help="draw a picture as .png, .svg or .pdf")
+    parser.add_argument("--picture", choices=pictures, default="gantt", help="what --plot draws (default: gantt)")
+
+
+def _tolerance(parser: Any) -> None:
+    _durations(parser)
+    parser.add_argument("--tolerance", metavar="TIME", help="for rounded times (default: from their decimals, else 0)")
+
+
+def _solve(commands: Any) -> None:
+    parser = _command(
+        commands, "_solving:solve", "find the least cycle time, or the cheapest way to meet one", "instance"
+    )
+    _question(parser)
+    _effort(parser, "the whole run")
+    parser.add_argument("--initial", metavar="ORDER", help="start from this order or result file")
+    _outputs(parser, ("gantt", "g", "h", "bounds"))
+    group = parser.add_argument_group("methods")
+    group.add_argument(
+        "--solver", default="highs", metavar="NAME", help="milp: any solver that Pyomo knows (default: highs)"
+    )
+    group.add_argument("--iterations", metavar="N", type=int, help="tabu, hybrid: stop after N moves, reproducibly")
+    group.add_argument("--first-phase", choices=("tsab", "itsab"), default="tsab", help="of hybrid (default: tsab)")
+    group.add_argument("--second-phase", choices=("graph", "lp"), default="graph", help="of hybrid (default: graph)")
+    group.add_argument("--log", action="store_true", help="show the solver's own log on standard error")
+
+
+def _evaluate(commands: Any) -> None:
+    parser = _command(
+        commands, "_solving:evaluate", "give an order's cycle time, makespan and bounds", "instance", "order"
+    )
+    _durations(parser)
+    parser.add_argument(
+        "--route", choices=("graph", "decomposition", "lp"), default="graph", help="to T (default: graph)"
+    )
+    parser.add_argument("--labeling", choices=("ac", "ac*"), default="ac*", help="of H (default: ac*)")
+    _outputs(parser, ("gantt", "g", "h"))
+
+
+def _check(commands: Any) -> None:
+    summary = "check a schedule, or an order with a claimed cycle time"
+    parser = _command(commands, "_checking:check", summary, "instance", "solution")
+    _tolerance(parser)
+    _json(parser)
+    parser.add_argument(
+        "--plot", metavar="FILE", help="draw H, with the critical cycle or the one that refutes the claim"
+    )
+
+
+def _analyze(commands: Any) -> None:
+    summary = "give a schedule's slack, utilisation, flow times and work in process"
+    parser = _command(commands, "_checking:analyze", summary, "instance", "solution")
+    _tolerance(parser)
+    _json(parser)
+
+
+def _tradeoff(commands: Any) -> None:
+    parser = _command(commands, "_solving:tradeoff", "list cost against cycle time", "instance")
+    parser.add_argument("--points", metavar="N", type=int, default=6, help="evenly spaced cycle times (default: 6)")
+    _effort(parser, "all points together")
+    _json(parser)
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the points, with their schedules, as JSON")
+    parser.add_argument("--plot", metavar="FILE", help="draw the points as .png, .svg or .pdf")
+
+
+def _report(commands: Any) -> None:
+    parser = _command(
+        commands, "_checking:report", "write a schedule's report as one HTML file", "instance", "solution"
+    )
+    parser.add_argument("-o", "--output", metavar="FILE.html", required=True, help="the page to write")
+    _tolerance(parser)
+
+
+def _bench(commands: Any) -> None:
+    parser = _command(commands, "_research:bench", "measure methods and your own heuristics against the optimum")
+    parser.add_argument("instances", metavar="INSTANCE", nargs="+", help="files, or folders of them")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    parser.add_argument("--method", metavar="NAME", choices=_METHODS, help=", ".join(_METHODS), **several)
+    parser.add_argument("--heuristic", metavar="MODULE:FUNCTION", help="takes (instance, time_limit, seed)", **several)
+    parser.add_argument(
+        "--program", metavar="COMMAND", action="append", default=[], help="a command that prints an order"
+    )
+    parser.add_argument("-o", "--output", metavar="FOLDER", required=True, help="the same command resumes there")
+    parser.add_argument("--time-limit", metavar="SECONDS", type=float, default=60, help="for each run (default: 60)")
+    parser.add_argument("--seeds", "--seed", metavar="N", type=int, help="the seeds to run (default: 0)", **several)
+    _durations(parser)
+    parser.add_argument("--workers", metavar="N", type=int, default=1, help="cores for each run (default: 1)")
+    parser.add_argument("--parallel", metavar="N", type=int, help="runs at once (default: as the cores allow)")
+    proof = "for an optimum that the table lacks (default: 60)"
+    parser.add_argument("--proof-time-limit", metavar="SECONDS", type=float, default=60, help=proof)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    _json(parser)
+    _reading_flags(parser)
+
+
+def _generate(commands: Any) -> None:
+    parser = _command(commands, "_converting:generate", "write a random instance")
+    parser.add_argument("--jobs", metavar="N", type=int, required=True, help="each visits every machine once")
+    parser.add_argument("--machines", metavar="M", type=int, required=True, help="numbered from 0")
+    seeds = parser.add_mutually_exclusive_group()
+    seeds.add_argument("--seed", metavar="N", type=int, help="(default: 0)")
+    seeds.add_argument(
+        "--taillard", metavar=("TIME_SEED", "MACHINE_SEED"), type=int, nargs=2, help="his published seeds"
+    )
+    parser.add_argument(
+        "--spread", metavar="FRACTION", default="0", help="0.2 gives ranges of 20 %% each way (default: 0)"
+    )
+    parser.add_argument("-o", "--output", metavar="FILE", required=True, help=".json, .csv, .tsv, .xlsx or .txt")
+
+
+def _export(commands: Any) -> None:
+    parser = _command(
+        commands, "_converting:export", "write a model for another solver, or convert an instance", "instance"
+    )
+    formats = "a model as .lp, .mps or .pbtxt; the instance as .json, .csv, .tsv, .xlsx or .txt"
+    parser.add_argument("-o", "--output", metavar="FILE", required=True, help=formats)
+    _question(parser)
+    parser.add_argument("--grid", metavar="1/N", help="make the model's times multiples of this")
+
+
+def _table(commands: Any) -> None:
+    summary = "show, check or rebuild the table of best known cycle times"
+    parser = commands.add_parser("table", help=summary)
+    actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
+    show = _command(actions, "_research:show_table", "list the entries")
+    _json(show)
+    check = _command(actions, "_research:check_table", "evaluate and check the stored order of each instance")
+    rebuild = _command(actions, "_research:rebuild_table", "solve each instance afresh, and keep what is better")
+    for action in (check, rebuild):
+        action.add_argument("instances", metavar="INSTANCE", nargs="+", help="files, or folders of them")
+    for action in (show, check):
+        action.add_argument("--table", metavar="FILE", help="(default: the one that comes with cpmodels)")
+    rebuild.add_argument("-o", "--output", metavar="FILE", required=True, help="the table to create or to improve")
+    _effort(rebuild, "each instance")

@@ -1,0 +1,96 @@
+"""The commands bench and table."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import cpmodels
+from cpmodels._content_key import content_key
+from cpmodels._formats.json_text import approximately
+from cpmodels._report.text import aligned
+from cpmodels._report.wording import figure, printable
+from cpmodels._table import store
+from cpmodels.cli._console import live_progress, prepare_kernels, print_json, read_instance, require_outputs, tell
+from cpmodels.cli._main import INTERRUPTED, NEGATIVE, OK
+from graph_eval import InputError, Instance
+
+
+def bench(options: Namespace) -> int:
+    instances = _instances(options)
+    prepare_kernels()
+    names = ("output", "time_limit", "durations", "workers", "parallel", "proof_time_limit", "scheduler")
+    campaign = cpmodels.bench(
+        instances,
+        options.method,
+        [*options.heuristic, *map(cpmodels.Program, options.program)],
+        seeds=options.seeds or [0],
+        progress=tell,
+        **{name: getattr(options, name) for name in names},
+    )
+    if options.json:
+        print_json({**campaign.manifest, "runs": [run.to_dict() for run in campaign.runs]})
+    else:
+        print(campaign)
+    tell("Interrupted; the same command resumes." if campaign.interrupted else f"All runs are in {options.output}.")
+    return INTERRUPTED if campaign.interrupted else OK
+
+
+def show_table(options: Namespace) -> int:
+    entries = store.load(options.table or store.SHIPPED).values()
+    if options.json:
+        rows = [
+            {
+                "instance": entry.name,
+                "cycle_time": approximately(entry.cycle_time),
+                "lower_bound": approximately(entry.lower_bound),
+                "proved": entry.proved,
+                "exact": {"cycle_time": str(entry.cycle_time), "lower_bound": str(entry.lower_bound)},
+                "order": entry.order,
+            }
+            for entry in entries
+        ]
+        print_json({"format": 1, "entries": rows})
+    else:
+        lines = [
+            [e.name, e.size, figure(e.cycle_time), figure(e.lower_bound), "yes" if e.proved else "no"] for e in entries
+        ]
+        print(aligned([["instance", "size", "cycle time", "lower bound", "proved"], *lines]))
+    return OK
+
+
+def check_table(options: Namespace) -> int:
+    entries, instances, faults = store.load(options.table or store.SHIPPED), _instances(options), 0
+    prepare_kernels()
+    for instance in instances:
+        entry = entries.get(content_key(instance, "free"))
+        if fault := store.fault(entry, instance) if entry else "the table has no instance with this content":
+            print(printable(f"{instance.name}: {fault}"))
+            faults += 1
+    print(f"{len(instances) - faults} of {len(instances)} stored orders achieve exactly their cycle time.")
+    return NEGATIVE if faults else OK
+
+
+def rebuild_table(options: Namespace) -> int:
+    require_outputs(options)
+    entries, instances = store.load(options.output) if Path(options.output).exists() else {}, _instances(options)
+    prepare_kernels()
+    settings = {name: getattr(options, name) for name in ("time_limit", "workers", "seed")}
+    for count, instance in enumerate(instances, 1):
+        with live_progress() as progress:
+            result = cpmodels.solve(instance, options.method, progress=progress, **settings)
+        entry = store.merge(entries, result)
+        store.save(entries, options.output)
+        found = f"{figure(result.cycle_time)}, bound {figure(result.lower_bound)} in {result.runtime:.1f} s"
+        tell(f"[{count}/{len(instances)}] {instance.name}: {found}; the table has {figure(entry.cycle_time)}")
+        if result.interrupted:
+            return INTERRUPTED
+    return OK
+
+
+def _instances(options: Namespace) -> list[Instance]:
+    paths = []
+    for path in map(Path, options.instances):
+        files = sorted(p for p in path.iterdir() if p.is_file() and p.name[0] != ".") if path.is_dir() else [path]
+        if not files:
+            raise InputError(f"{path}: the folder has no files")
+        paths += files
+    return [read_instance(options, str(path)) for path in paths]

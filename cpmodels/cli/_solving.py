@@ -1,0 +1,104 @@
+"""The commands solve, evaluate and tradeoff."""
+
+import time
+from argparse import Namespace
+from pathlib import Path
+
+import cpmodels
+from cpmodels._formats.files import write_atomically
+from cpmodels._formats.json_text import dump
+from cpmodels._formats.solutions import read_solution
+from cpmodels._question import Question
+from cpmodels._result import Result
+from cpmodels.cli._console import (
+    live_progress,
+    plotting,
+    prepare_kernels,
+    print_json,
+    read_instance,
+    require_outputs,
+    tell,
+)
+from cpmodels.cli._main import INTERRUPTED, NEGATIVE, NO_ANSWER, OK
+from graph_eval import InfeasibleOrder, InputError, Instance
+from graph_eval.search._stopping import to_seconds
+
+
+def solve(options: Namespace) -> int:
+    Question.of(options.durations, options.cycle_time, options.cycle_cost)
+    require_outputs(options, options.instance)
+    instance, seconds = _read_within_limit(options)
+    names = "durations cycle_time cycle_cost workers seed output log iterations solver first_phase second_phase"
+    settings = {name: getattr(options, name) for name in names.split()}
+    initial = None if options.initial is None else Path(options.initial)
+    with live_progress(not options.log) as progress:
+        try:
+            result = cpmodels.solve(
+                instance, options.method, time_limit=seconds, initial=initial, progress=progress, **settings
+            )
+        except InfeasibleOrder as error:
+            raise InputError(f"{initial}: {error}") from None
+    _present(result, options)
+    return INTERRUPTED if result.interrupted else {"infeasible": NEGATIVE, "unknown": NO_ANSWER}.get(result.status, OK)
+
+
+def evaluate(options: Namespace) -> int:
+    require_outputs(options, options.instance)
+    instance = read_instance(options)
+    order = read_solution(options.order, instance, options.encoding, options.decimal).order
+    prepare_kernels()
+    try:
+        result = cpmodels.evaluate(
+            instance, order, durations=options.durations, route=options.route, labeling=options.labeling
+        )
+    except InfeasibleOrder as error:
+        tell(f"error: {options.order}: {error}")
+        if options.json:
+            refusal = Result(instance, options.route, "infeasible", None, None, None, 0, notes=(str(error),))
+            print_json(refusal.to_dict() | {"deadlock": [instance.operations[op].name for op in error.cycle]})
+        if options.plot:
+            plotting().save(plotting().g_graph(instance, order, durations=options.durations), options.plot)
+        return NEGATIVE
+    if options.output is not None:
+        result.save(options.output)
+    _present(result, options)
+    return OK
+
+
+def tradeoff(options: Namespace) -> int:
+    require_outputs(options, options.instance)
+    instance, seconds = _read_within_limit(options)
+    settings = {name: getattr(options, name) for name in ("method", "workers", "seed")}
+    with live_progress() as progress:
+        curve = cpmodels.tradeoff(instance, options.points, time_limit=seconds, progress=progress, **settings)
+    if options.output is not None:
+        write_atomically(options.output, dump(curve.to_dict()) + "\n")
+    print(dump(curve.to_dict()) if options.json else curve)
+    if options.plot:
+        plotting().save(plotting().tradeoff(curve), options.plot)
+    return INTERRUPTED if curve.interrupted else OK
+
+
+def _read_within_limit(options: Namespace) -> tuple[Instance, float]:
+    """The instance, and the time that is left once it is read and will have been printed."""
+    seconds, began = to_seconds(options.time_limit), time.monotonic()
+    instance = read_instance(options)
+    reading = time.monotonic() - began
+    prepare_kernels()
+    return instance, max(seconds - 2 * reading, min(seconds, 0.05))
+
+
+def _present(result: Result, options: Namespace) -> None:
+    print(dump(result.to_dict()) if options.json else result)
+    if not options.plot:
+        return
+    plots, schedule = plotting(), result.schedule
+    if options.picture == "bounds":
+        plots.save(plots.bounds(result), options.plot)
+    elif not schedule:
+        tell(f"warning: there is no schedule to draw, so {options.plot} was not written")
+    elif options.picture == "gantt":
+        plots.save(plots.gantt(result), options.plot)
+    else:
+        draw = plots.g_graph if options.picture == "g" else plots.h_graph
+        plots.save(draw(result.instance, schedule.order, durations=schedule.durations), options.plot)

@@ -1,0 +1,80 @@
+"""Figures of runs: the bounds over time, cost against cycle time, and a campaign's gaps."""
+
+from typing import TYPE_CHECKING
+
+from matplotlib.axes import Axes
+
+from cpmodels._report.wording import objective_name
+from cpmodels._result import Result
+from cpmodels._solve.tradeoff import Tradeoff
+from cpmodels.plots._canvas import BLUE, GREY, RED, axes, finish, literal
+from graph_eval import InputError
+
+if TYPE_CHECKING:
+    from cpmodels._bench.campaign import Campaign
+
+
+def bounds(result: Result, ax: Axes | None = None) -> Axes:
+    """The best objective and the proved bound, over the time of a run."""
+    if not result.history:
+        raise InputError("this result has no history of bounds: only solve records one")
+    ax = axes(ax, 7, 4)
+    history = [*result.history, result.history[-1]._replace(elapsed=max(result.runtime, result.history[-1].elapsed))]
+    times = [entry.elapsed for entry in history]
+    best = [float("nan") if entry.objective is None else float(entry.objective) for entry in history]
+    lower = [float(entry.lower_bound) for entry in history]
+    ax.fill_between(times, lower, best, step="post", color=GREY, alpha=0.12, linewidth=0)
+    ax.step(times, best, where="post", color=BLUE, label="best found", marker="o", markevery=[-1])
+    ax.step(times, lower, where="post", color=RED, label="proved bound")
+    # The first order is far off, and would flatten all that follows.
+    settled = [value for time, value in zip(times, best, strict=True) if time >= 0.02 * times[-1] and value == value]
+    if settled and (span := settled[0] - lower[0]) > 0:
+        ax.set_ylim(lower[0] - 0.08 * span, settled[0] + 0.5 * span)
+    ax.set_xlim(left=0)
+    ax.legend(frameon=False)
+    return finish(ax, f"{literal(result.instance.name)}: {result.status}", "seconds", objective_name(result))
+
+
+def tradeoff(curve: Tradeoff, ax: Axes | None = None) -> Axes:
+    """Cost against cycle time. Between two points only the earlier one's cost is certain, hence the staircase."""
+    ax = axes(ax, 7, 4)
+    points = [(float(point.cycle_time_limit or 0), float(point.cost or 0), point) for point in curve.points]
+    ax.step(
+        [x for x, _, _ in points], [y for _, y, _ in points], where="post", color=GREY, linewidth=0.8, linestyle=":"
+    )
+    for status, fill, name in (
+        ("optimal", BLUE, "proved least cost"),
+        ("feasible", "white", "best found, with its bound"),
+    ):
+        if part := [(x, y) for x, y, point in points if point.status == status]:
+            ax.plot(*zip(*part, strict=True), "o", color=BLUE, markerfacecolor=fill, label=name, zorder=3)
+    for x, y, point in points:
+        ax.vlines(x, float(point.lower_bound or 0), y, color=BLUE, linewidth=1)
+        if len(points) <= 15:
+            ax.annotate(f"{y:.5g}", (x, y), xytext=(5, 5), textcoords="offset points", fontsize=8)
+    ax.margins(0.08)
+    ax.legend(frameon=False)
+    return finish(ax, f"{literal(points[0][2].instance.name)}: cost against cycle time", "cycle time", "cost")
+
+
+def gaps(campaign: "Campaign", ax: Axes | None = None) -> Axes:
+    """Each run's gap to the optimum or the best value, with each method's mean."""
+    summaries = campaign.summaries
+    ax = axes(ax, 8, 1.4 + 0.5 * len(summaries))
+    for row, summary in enumerate(summaries):
+        values = [100 * run.gap for run in campaign.runs if run.method == summary.method and run.gap is not None]
+        heights = [row + 0.4 * ((index + 0.5) / len(values) - 0.5) for index in range(len(values))]
+        ax.scatter(values, heights, s=18, color=BLUE, alpha=0.55, linewidths=0, label="run" * (row == 0))
+        if summary.mean_gap is not None:
+            ax.vlines(100 * summary.mean_gap, row - 0.32, row + 0.32, color=RED, label="mean" * (row == 0))
+    names = [literal(s.method) + f"\n({s.failures} of {s.runs} failed)" * bool(s.failures) for s in summaries]
+    ax.set_yticks(range(len(summaries)), names)
+    ax.set_ylim(len(summaries) - 0.5, -0.5)
+    right = max(1, ax.get_xlim()[1])
+    ax.set_xlim(-0.03 * right, right)
+    if summaries:
+        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    reference = (
+        "optimum" if all(run.reference_is_optimum for run in campaign.runs) else "optimum or the best value known"
+    )
+    return finish(ax, "Gap of each run", f"% above the {reference}")
