@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from cpmodels._milp.lp import lp_model
     from cpmodels._milp.open_model import MilpModel
     from cpmodels._report.page import report
-    from cpmodels._result import Result
+    from cpmodels._result import Result, Tradeoff
     from cpmodels._solve.evaluate import evaluate
     from cpmodels._solve.solve import Progress, solve
-    from cpmodels._solve.tradeoff import Tradeoff, tradeoff
+    from cpmodels._solve.tradeoff import tradeoff
     from cpmodels._table.reference import Reference, assert_near_optimal, best_known
     from cpmodels._verdict import read_result
     from graph_eval import InfeasibleOrder, InputError, InputWarning, Instance, Job, Operation, Schedule, Setup, check
@@ -75,10 +75,10 @@ _HOMES = {
     "_milp.lp": ["lp_model"],
     "_milp.open_model": ["MilpModel"],
     "_report.page": ["report"],
-    "_result": ["Result"],
+    "_result": ["Result", "Tradeoff"],
     "_solve.evaluate": ["evaluate"],
     "_solve.solve": ["Progress", "solve"],
-    "_solve.tradeoff": ["Tradeoff", "tradeoff"],
+    "_solve.tradeoff": ["tradeoff"],
     "_table.reference": ["Reference", "assert_near_optimal", "best_known"],
     "_verdict": ["read_result"],
 }

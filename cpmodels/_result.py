@@ -106,3 +106,35 @@ class Result:
         from cpmodels._report.page import notebook_table
 
         return notebook_table(self)
+
+
+@dataclass(frozen=True)
+class Tradeoff:
+    """Points from the fastest cycle to the fastest that costs nothing. Each is the result for its ``cycle_time_limit``.
+
+    Over all orders cost is not convex in T, so nothing follows for the cycle times between two points, except that
+    their cost is between those of the points. ``ends_proved`` says whether the two ends are proved to be the ends.
+    """
+
+    points: tuple[Result, ...]
+    ends_proved: bool
+    interrupted: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        points = [point.to_dict() for point in self.points]
+        return {
+            "format": 1,
+            "instance": self.points[0].instance.name,
+            "ends_proved": self.ends_proved,
+            "points": points,
+        }
+
+    def __str__(self) -> str:
+        from cpmodels._report.text import describe_tradeoff
+
+        return describe_tradeoff(self)
+
+    def _repr_html_(self) -> str:
+        from cpmodels._report.page import notebook_tradeoff
+
+        return notebook_tradeoff(self)

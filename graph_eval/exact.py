@@ -85,7 +85,7 @@ def _without_float_noise(value: Fraction) -> Fraction:
     rounded = round(value, _KEPT_DECIMALS)
     ten_digits = Fraction(f"{Decimal(value.numerator) / value.denominator:.9e}")
     for simple in (rounded, value.limit_denominator(_SIMPLE_DENOMINATOR)):
-        if abs(simple - value) <= _FLOAT_NOISE * max(abs(value), 1):
+        if abs(simple - value) <= _FLOAT_NOISE * max(abs(value), Fraction(1)):
             return simple
     if abs(ten_digits - value) <= _FLOAT_NOISE * abs(value) / 10 and ten_digits.denominator <= 10**9:
         return ten_digits

@@ -144,10 +144,10 @@ class CpSatModel(OpenModel):
             run_together([lambda: statuses.append(run(solver, self.model, stop))], stop)
             interrupted = False
         if hinting:
-            self.model.clear_hints()
+            self.model.clear_hints()  # type: ignore[no-untyped-call]
 
         scope = f"schedules whose times are multiples of {show(self.grid)}, within a horizon of {show(self.horizon)}"
-        notes = (f"The status and the bound hold for this model's {scope}.",)
+        notes: tuple[str, ...] = (f"The status and the bound hold for this model's {scope}.",)
         status = statuses[0] if statuses else cp_model.UNKNOWN
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             self._solver = None

@@ -55,7 +55,7 @@ def instance_from_benchmark(text: str, name: str, file: str, decimal: str | None
 def _numeric_lines(text: str) -> tuple[list[_Line], dict[str, int]]:
     """The lines of numbers, and how many of them come between the header and the labels Times and Machines."""
     lines: list[_Line] = []
-    labels, size = {}, 0
+    labels, size = dict[str, int](), 0
     for number, line in enumerate(unicodedata.normalize("NFKC", text).split("\n"), 1):
         words = line.partition("#")[0].split()
         others = [word for word in words if not (word.isascii() and word.isdigit()) and not _NUMBER.fullmatch(word)]

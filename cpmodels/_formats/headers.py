@@ -144,7 +144,7 @@ def require_complete(sheet: Sheet, header: Header, kind: Kind, file: str, rows: 
     for field, column in header.rivals:
         both = f"{shorten(labels[header.columns[field]])} and {shorten(labels[column])}"
         raise InputError(f'{place}: the columns {both} both mean "{field}"; rename or remove one')
-    width, unnamed = max(column for column, label in enumerate(labels) if label) + 1, set()
+    width, unnamed = max(column for column, label in enumerate(labels) if label) + 1, set[int]()
     blank = [column for column, label in enumerate(labels[:width]) if not label]
     for row in rows:
         beyond = [column for column in range(width, len(row.cells)) if row.cells[column]]

@@ -110,9 +110,9 @@ def _the_table(sheets: Sequence[Sheet], kind: Kind, what: str) -> tuple[Sheet, H
         advice = "choose one with --sheet" if kind is OPERATIONS else "keep one"
         raise InputError(f'the sheets "{complete[0]}" and "{complete[1]}" both list {what}; {advice}')
     if not found:
-        header = f"a header row with {', '.join(group[0] for group in kind.needs)}"
+        wanted = f"a header row with {', '.join(group[0] for group in kind.needs)}"
         others = ', JSON, or a line with the numbers of jobs and machines, as in "10 5"' * (kind is OPERATIONS)
-        raise InputError(f"found no {what}: expected {header}{others}")
+        raise InputError(f"found no {what}: expected {wanted}{others}")
     sheet, nearest = min(found, key=lambda pair: len(pair[1].lacks(kind)))
     if lacking := nearest.lacks(kind):
         labels = ", ".join([shorten(label) for label in nearest.row.cells if label][:12])

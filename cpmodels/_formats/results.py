@@ -31,7 +31,7 @@ def write_result(result: Result, path: PathLike) -> None:
 
 def result_document(result: Result) -> dict[str, Any]:
     instance, schedule, cycle, figures = result.instance, result.schedule, result.critical_cycle, _figures(result)
-    document = {
+    document: dict[str, Any] = {
         "format": FORMAT,
         "instance": instance.name,
         "instance_key": content_key(instance),

@@ -105,9 +105,11 @@ def _from_json(document: Any, instance: Instance, file: str) -> Solution:
     schedules = []
     if exact.get("starts") is not None and exact.get("durations") is not None and period is not None:
         with located('"exact"'):
-            columns = (items(exact[key], key) for key in ("starts", "durations"))
+            given_starts, given_durations = (items(exact[key], key) for key in ("starts", "durations"))
             schedules.append(
-                Schedule(instance, period if exact_period is None else exact_period, *columns, order=order)
+                Schedule(
+                    instance, period if exact_period is None else exact_period, given_starts, given_durations, order
+                )
             )
     if document.get("operations") is not None:
         if period is None:

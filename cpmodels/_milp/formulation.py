@@ -176,17 +176,17 @@ class Formulation:
         origin = 0 if anchor is None else schedule.starts[order[anchor][0]]
         place = {op: index for sequence in order for index, op in enumerate(sequence)}
         heights = {(before, after): height for before, after, height in machine_pairs(order)}
-        values = [(model.cycle_time, schedule.cycle_time * per_time)]
+        values: list[tuple[Any, Fraction | int]] = [(model.cycle_time, schedule.cycle_time * per_time)]
         values += [(model.start[op], (start - origin) * per_time) for op, start in enumerate(schedule.starts)]
         values += [(model.duration[op], duration * per_time) for op, duration in enumerate(schedule.durations)]
         values += [(model.window[k], (schedule.starts[order[k][0]] - origin) * per_time) for k in model.machines]
         saved = dict(schedule.hurried)
         values += [(model.hurry[op], saved.get(op, 0) * per_time) for op in getattr(model, "hurry", ())]
-        counts = [(model.before[i, j], int(place[i] < place[j])) for i, j in model.pairs]
-        counts += [(model.next[link], int(heights.get(link) == 0)) for link in model.links]
-        counts += [(model.wrap[link], int(heights.get(link) == 1)) for link in model.links]
-        counts += [(model.rank[op], rank) for op, rank in self.problem.ranks(order).items()]
-        for variable, value in (*values, *counts):
+        values += [(model.before[i, j], int(place[i] < place[j])) for i, j in model.pairs]
+        values += [(model.next[link], int(heights.get(link) == 0)) for link in model.links]
+        values += [(model.wrap[link], int(heights.get(link) == 1)) for link in model.links]
+        values += [(model.rank[op], rank) for op, rank in self.problem.ranks(order).items()]
+        for variable, value in values:
             if not variable.fixed:
                 variable.set_value(float(value), skip_validation=True)
 

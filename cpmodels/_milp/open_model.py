@@ -125,7 +125,7 @@ class MilpModel(OpenModel):
         if outcome.status == "unbounded":
             raise InputError("the objective has no least value: bound the variables that it rewards")
         times = "continuous times" if self.grid is None else f"times that are multiples of {self.grid}"
-        notes = (
+        notes: tuple[str, ...] = (
             f"The status and the bound hold, to a relative tolerance of {TOLERANCE:g}, for this model's schedules with "
             f"{times}, in which a machine's operations span at most {pyo.value(self.model.big_m):g}.",
         )
@@ -205,7 +205,7 @@ class MilpModel(OpenModel):
         ]
         schedule = Schedule(instance, _simplest(self.cycle_time.value), starts, durations, order)
         if not check(schedule) or check(
-            schedule, tolerance=Fraction(10 * TOLERANCE * max(1, schedule.cycle_time)).limit_denominator(10**9)
+            schedule, tolerance=Fraction(10 * TOLERANCE * max(1.0, float(schedule.cycle_time))).limit_denominator(10**9)
         ):
             return schedule
         cycle: Cycle = Evaluator(instance, [round(duration, 9) for duration in durations]).critical_cycle(order)

@@ -8,8 +8,7 @@ import jinja2
 from cpmodels._formats.files import PathLike, write_atomically
 from cpmodels._report import tables, wording
 from cpmodels._report.bars import Bar, Chart
-from cpmodels._result import Result
-from cpmodels._solve.tradeoff import Tradeoff
+from cpmodels._result import Result, Tradeoff
 from graph_eval import InputError
 from graph_eval.exact import show
 

@@ -1,8 +1,9 @@
 """The tables of a result as rows of text, each with its header first."""
 
+from fractions import Fraction
+
 from cpmodels._report.wording import figure, percent
-from cpmodels._result import Result
-from cpmodels._solve.tradeoff import Tradeoff
+from cpmodels._result import Result, Tradeoff
 from graph_eval import Analysis, Schedule
 from graph_eval.exact import show
 
@@ -46,7 +47,12 @@ def machine_rows(analysis: Analysis) -> Rows:
     for name, busy in analysis.utilisation.items():
         setups = analysis.setup_share[name]
         rows.append(
-            [name, percent(busy, 1), percent(setups, 1) if setups else "", percent(max(0, 1 - busy - setups), 1)]
+            [
+                name,
+                percent(busy, 1),
+                percent(setups, 1) if setups else "",
+                percent(max(Fraction(0), 1 - busy - setups), 1),
+            ]
         )
     return _without_empty_columns(rows)
 

@@ -5,8 +5,7 @@ from itertools import pairwise
 
 from cpmodels._report import tables
 from cpmodels._report.wording import facts, figure, limit_in_words, printable, verdict
-from cpmodels._result import Result
-from cpmodels._solve.tradeoff import Tradeoff
+from cpmodels._result import Result, Tradeoff
 from graph_eval import Analysis
 
 _MOST_ROWS = 2000
@@ -65,7 +64,7 @@ def aligned(rows: tables.Rows) -> str:
     widths, words = [max(map(len, column)) for column in zip(*rows, strict=True)], tables.text_columns(rows[0])
     pads = [str.ljust if column < words else str.rjust for column in range(len(widths))]
     return "\n".join(
-        "  ".join(pad(*cell) for pad, *cell in zip(pads, row, widths, strict=True)).rstrip() for row in rows
+        "  ".join(pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True)).rstrip() for row in rows
     )
 
 

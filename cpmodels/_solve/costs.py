@@ -79,7 +79,7 @@ class CostRace:
         population = Population(
             relaxed, board.best.solution.order, seed=self._settings.seed, workers=1, iterations=int(moves)
         )
-        population.target = max(population.target, self._goal.limit or 0)
+        population.target = max(population.target, self._goal.limit or population.target)
         population.run(board.stop.within(None if limit else board.stop.remaining / 5))
         self._offer(population.best.order)
 

@@ -50,7 +50,7 @@ class CycleTimeRace:
             iterations=settings.iterations,
             report=board.offer,
         )
-        self._population.target = max(board.bound, board.threshold or 0)
+        self._population.target = max(board.bound, board.threshold or board.bound)
 
     def run(self) -> None:
         method, instance = self._settings.method, self._evaluator.instance

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import pairwise
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -17,7 +18,7 @@ from graph_eval.instance import Durations
 from graph_eval.order import OrderLike
 
 _MOST_OPERATIONS = 1000
-_STYLES = {"route": "solid", "machine": "dashed", "wrap": "dotted", "pallet": "dashdot"}
+_STYLES: dict[str, Any] = {"route": "solid", "machine": "dashed", "wrap": "dotted", "pallet": "dashdot"}
 _MEANINGS = {"route": "route", "machine": "machine order", "wrap": "wrap, −T", "pallet": "pallet"}
 
 
@@ -61,7 +62,7 @@ def _draw(ax: Axes | None, evaluator: Evaluator, arcs: list[Arc], marked: Sequen
     if len(operations) > _MOST_OPERATIONS:
         raise InputError(f"a graph of more than {_MOST_OPERATIONS:,} operations cannot be read; draw the Gantt chart")
     pieces = {piece: row for row, piece in enumerate(dict.fromkeys((op.job, op.copy) for op in operations))}
-    places = [(op.step, pieces[op.job, op.copy]) for op in operations]
+    places = [(float(op.step), float(pieces[op.job, op.copy])) for op in operations]
     columns, small = max(op.step for op in operations) + 1, len(operations) <= 40
     ax = axes(ax, max(6.5, 1.5 + columns * (1.5 if small else 0.7)), 1.3 + len(pieces) * (1.05 if small else 0.6))
     ax.set(xlim=(-0.5, columns - 0.5), ylim=(len(pieces) - 0.5, -0.5), xticks=[])
@@ -95,7 +96,8 @@ def _draw(ax: Axes | None, evaluator: Evaluator, arcs: list[Arc], marked: Sequen
         )
     on_cycle = {op for arc in marked for op in arc[:2]}
     ax.scatter(
-        *zip(*places, strict=True),
+        [x for x, _ in places],
+        [y for _, y in places],
         s=diameter**2,
         c=[job_colour(op.machine) for op in operations],
         zorder=3,

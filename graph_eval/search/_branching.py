@@ -89,15 +89,15 @@ class CostTree:
                 else:
                     pairs += [(one, other), (other, one)]
         period = (self._low + self._high) // 2
-        ops, opens = np.arange(size), 2 * size + 2 * np.arange(machines)
+        every, opens = np.arange(size), 2 * size + 2 * np.arange(machines)
         window = opens[graph.shop.machine[:size]]
         tails, heads = np.array(kept, np.int64).reshape(-1, 2).T
         job = graph.job_arcs
         arcs = Arcs.join(
             Arcs(2 * job.tail + 1, 2 * job.head, job.lag * self._refinement, job.height),
             Arcs(2 * tails + 1, 2 * heads, 0 * tails, 0 * tails),
-            Arcs(window, 2 * ops, 0 * ops, 0 * ops),
-            Arcs(2 * ops + 1, window + 1, 0 * ops, 0 * ops),
+            Arcs(window, 2 * every, 0 * every, 0 * every),
+            Arcs(2 * every + 1, window + 1, 0 * every, 0 * every),
             Arcs(opens + 1, opens, 0 * opens, 0 * opens + 1),
         )
         wraps = np.flatnonzero(arcs.height)
