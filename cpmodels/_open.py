@@ -1,5 +1,6 @@
 """What the two open models have in common."""
 
+import math
 import time
 from abc import ABC, abstractmethod
 from fractions import Fraction
@@ -8,7 +9,17 @@ from typing import Any, NamedTuple
 from cpmodels._problem import Problem, pair_count
 from cpmodels._question import Question
 from cpmodels._result import Result, Status
-from graph_eval import Evaluator, InputError, Instance, Schedule, check, compile_kernels, cycle_tabu, label
+from graph_eval import (
+    Evaluator,
+    InputError,
+    Instance,
+    Schedule,
+    cheapest_schedule,
+    check,
+    compile_kernels,
+    cycle_tabu,
+    label,
+)
 from graph_eval.exact import Number, to_count
 from graph_eval.instance import DurationMode
 from graph_eval.order import OrderLike
@@ -107,10 +118,15 @@ class OpenModel(ABC):
         )
 
     def _start_from(self, order: OrderLike) -> Schedule:
-        """The order's earliest schedule, with T rounded up to the grid."""
-        scale, durations = self._problem.scale, self._evaluator.durations
-        cycle_time = Fraction(-(-self._evaluator.cycle_time(order) * scale // 1), scale)
-        schedule = label(self.instance, order, cycle_time, durations)
+        """The order's best schedule, with T rounded up to the grid."""
+        instance, scale, (_, limit, price) = self.instance, self._problem.scale, self._question
+        wanted = max(self._evaluator.cycle_time(order), limit or Fraction(0))
+        if price is not None:
+            wanted = cheapest_schedule(instance, order, cycle_cost=price).cycle_time
+        cycle_time, durations = Fraction(math.ceil(wanted * scale), scale), self._evaluator.durations
+        if self._question.minimised != "cycle_time":
+            durations = cheapest_schedule(instance, order, cycle_time=cycle_time).durations
+        schedule = label(instance, order, cycle_time, durations)
         assert isinstance(schedule, Schedule)
         return schedule
 

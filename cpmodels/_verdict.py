@@ -101,7 +101,7 @@ def result_of(
     plain = Result(instance, "file", "feasible", schedule, schedule.cycle_time, Evaluator(instance).lower_bound, 0.0)
     try:
         stored = _as_stored(plain, document) if document.get("instance_key") == content_key(instance) else None
-    except (InputError, KeyError, TypeError, ValueError, AttributeError):
+    except (InputError, KeyError, TypeError, ValueError, AttributeError, ArithmeticError):
         stored = None
     if stored and not check(schedule):
         return stored

@@ -80,10 +80,10 @@ class Evaluator:
         buffer, arguments, ratio = self._workspace.single_call
         rows: Any = order
         try:
-            if list(map(len, rows)) == self._sizes and type(rows[0]) is not set:
+            if list(map(len, rows)) == self._sizes:
                 operations: list[int] = []
                 for row in rows:
-                    operations += row if type(row) is list else list(row)
+                    operations += row if type(row) is list else list(row[:])
                 self._pack(buffer, 0, *operations)
                 self._evaluate(*arguments)
                 if ratio[1] > 0:

@@ -143,3 +143,12 @@ def test_cpsat_alone_solves_an_exported_model(tmp_path):
     assert model.proto.parse_text_format((tmp_path / "model.pbtxt").read_text())
     assert solver.solve(model) == cp_model.OPTIMAL
     assert solver.objective_value == pytest.approx(float(brute_force.least_cycle_time(shop)))
+
+
+@BOTH
+def test_both_models_agree_on_limited_waiting(kind, paper):
+    shop = kind(paper, durations="suggested")
+    for index, op in enumerate(paper.operations):
+        if op.step:
+            add(shop, shop.start(index) - shop.end(index - 1) <= 5)
+    assert shop.solve().cycle_time == 344

@@ -38,11 +38,14 @@ def test_the_decision_model_is_hinted_with_the_best_order():
 
 @pytest.mark.parametrize("question", [{}, {"cycle_cost": 2}])
 def test_highs_accepts_the_warm_start(question):
-    lines = []
-    cpmodels.solve(
-        cpmodels.generate(5, 5, spread=0.2), "milp", improve=False, time_limit=20, log=lines.append, **question
-    )
-    assert any("MIP start solution is feasible" in line for line in lines)
+    shop, lines = cpmodels.generate(6, 6, seed=1, spread=0.2), []
+    best = cpmodels.solve(shop, **question)
+    cpmodels.solve(shop, "milp", initial=best, improve=False, time_limit=2, log=lines.append, **question)
+    assert any(re.match("Assessing feasibility of MIP solution.*: feasible", line) for line in lines)
+    # The search's first row has an incumbent that no heuristic of HiGHS claims, and that is never beaten.
+    rows = re.findall(r"^ (.) +\d+ +\d+ +\d+ +[\d.]+% +\S+ +(\S+)", "\n".join(lines), re.MULTILINE)
+    assert rows[0][0] == " "
+    assert float(rows[0][1]) == pytest.approx(float(rows[-1][1]))
 
 
 @pytest.mark.parametrize("libraries", ["highspy, ortools.sat.python.cp_model", "ortools.sat.python.cp_model, highspy"])

@@ -178,9 +178,14 @@ class CpSatModel(OpenModel):
         solver.parameters.use_sat_inprocessing = False
         if self._question.minimised == "cycle_time" and not custom:
             solver.parameters.linearization_level = 0
-            solver.parameters.subsolvers.append("no_lp")
+            searches = ["no_lp", "quick_restart_no_lp"]
         else:
             solver.parameters.linearization_level, solver.parameters.cut_level = 2, 0
+            searches = ["max_lp", "no_lp"]
+        # CP-SAT's own portfolio gives few workers to searches that prove little here.
+        if 1 < workers <= 4:
+            solver.parameters.subsolvers.extend(searches)
+            solver.parameters.num_full_subsolvers = 2
         for name, value in self.parameters.items():
             try:
                 setattr(solver.parameters, name, value)

@@ -99,7 +99,8 @@ def best_header(sheet: Sheet, kind: Kind) -> Header | None:
     for index, row in enumerate(rows):
         candidates = [read_header(row, index + 1, kind)]
         below = rows[index + 1].cells if index + 1 < len(rows) else []
-        if below and not re.search(r"\d", "".join(below)) and kind is not SCHEDULE:
+        second_row = below and kind is not SCHEDULE and not re.search(r"\d", "".join(below))
+        if second_row and read_header(Row(0, below), 0, kind).lacks(kind):
             candidates.insert(0, read_header(Row(row.number, _stacked(row.cells, below, kind)), index + 2, kind))
         for header in candidates:
             if not header.lacks(kind):
@@ -207,7 +208,8 @@ def _field(words: tuple[str, ...], kind: Kind) -> str | None:
     for dropped in droppable:
         key = "".join(word for word in words if word not in dropped)
         for field, synonyms in kind.synonyms.items() if key else ():
-            if {key, key.removesuffix("s")} & set(synonyms.split()):
+            # The s of "time (s)" is a unit, and not a plural.
+            if "s" not in words and {key, key.removesuffix("s")} & set(synonyms.split()):
                 names_a_thing = field in ("job", "machine", "operation", "step") and _TIME_WORDS.intersection(words)
                 return None if names_a_thing else field
     return None

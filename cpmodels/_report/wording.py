@@ -33,7 +33,9 @@ def percent(share: Fraction | float, places: int = 0) -> str:
 
 def objective_name(result: Result) -> str:
     priced = f"{show(result.cycle_cost or 0)} × cycle time + cost"
-    return {"cycle_time": "cycle time", "cost": "cost", "priced": priced}.get(result.minimised, "objective")
+    return {"cycle_time": "cycle time", "cost": "cost", "priced": priced}.get(
+        result.minimised, "value of the objective"
+    )
 
 
 def verdict(result: Result) -> str:
@@ -55,7 +57,7 @@ def verdict(result: Result) -> str:
     if result.status == "optimal":
         better = "shorter" if result.minimised == "cycle_time" else "lower"
         return f"{repeats} This is proved optimal: no schedule{within} has a {better} {objective_name(result)}."
-    known = "" if result.lower_bound is None else f", but none{within} has its {objective_name(result)} below {bound}"
+    known = "" if result.lower_bound is None else f", but none{within} has a {objective_name(result)} below {bound}"
     return f"{repeats} A better schedule may exist{known}."
 
 

@@ -71,7 +71,7 @@ def _label(ax: Axes, chart: Chart, bars: list[Bar]) -> None:
     for bar in bars if height > size else ():
         name, width = instance.operations[bar.operation].name, bar.length / chart.end * box.width * points
         needed = 0.64 * size * len(name)
-        if width > needed or (width > size and height > needed):
+        if width > needed or (width > size and height > 1.15 * needed):
             style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "rotation": 90 * (width <= needed)}
             ax.text(bar.start + bar.length / 2, bar.row, literal(name), size=size, rotation_mode="anchor", **style)
 

@@ -5,9 +5,11 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
+from numpy.typing import NDArray
 
 from cpmodels._report.bars import job_colour
 from cpmodels._report.wording import figure
@@ -68,14 +70,15 @@ def _draw(ax: Axes | None, evaluator: Evaluator, arcs: list[Arc], marked: Sequen
     ax.set(xlim=(-0.5, columns - 0.5), ylim=(len(pieces) - 0.5, -0.5), xticks=[])
     box = ax.get_window_extent()
     diameter = min(36, 0.62 * 72 / ax.figure.dpi * min(box.width / columns, box.height / len(pieces)))
-    chosen = set(marked)
+    chosen, nodes = set(marked), np.array([complex(*point) for point in ax.transData.transform(places)])
     for arc in arcs:
         tail, head, hot = places[arc.tail], places[arc.head], arc in chosen
         if tail == head:
             tail, head = (tail[0] + 0.12, tail[1] - 0.15), (tail[0] - 0.12, tail[1] - 0.15)
         reach = abs(tail[0] - head[0]) + abs(tail[1] - head[1])
-        # Bent just enough to pass the nodes that lie between.
-        bend = 0 if arc.kind == "route" else 1.2 if reach < 1 else min(0.3, (0.9 if arc.height else 0.6) / reach)
+        bend = 0.0 if arc.kind == "route" else 1.2 if reach < 1 else min(0.3, 0.6 / reach)
+        if arc.kind != "route" and reach >= 1 and (small or hot):
+            bend = _clearest_bend(nodes, arc)
         shrink = diameter / 2 + 1 if reach >= 1 else 0
         faint = 1 if hot or small or arc.kind == "route" else 0.35
         ax.add_patch(
@@ -114,6 +117,17 @@ def _draw(ax: Axes | None, evaluator: Evaluator, arcs: list[Arc], marked: Sequen
     ax.set_title(f"{literal(instance.name)}: {title}", loc="left", fontsize=11, color=INK)
     _legend(ax, instance, [kind for kind in _STYLES if any(arc.kind == kind for arc in arcs)], mark)
     return ax
+
+
+def _clearest_bend(nodes: NDArray[np.complex128], arc: Arc) -> float:
+    """The curvature at which an arc keeps farthest from the other nodes, which are points on the page."""
+    tail, head, others = nodes[arc.tail], nodes[arc.head], np.delete(nodes, [arc.tail, arc.head])
+    bends, along = np.array([0.1, -0.1, 0.2, -0.2, 0.3, -0.3, 0.42, -0.42]), np.linspace(0, 1, 40)[:, None]
+    curves = tail + (head - tail) * (along - 2j * bends * along * (1 - along))
+    clearance = np.abs(curves[..., None] - others).min(axis=(0, 2), initial=abs(head - tail))
+    beyond = np.maximum(curves.real - nodes.real.max(), nodes.real.min() - curves.real).max(axis=0)
+    beyond += np.maximum(curves.imag - nodes.imag.max(), nodes.imag.min() - curves.imag).max(axis=0).clip(0)
+    return float(bends[np.argmax(clearance * (1 - np.abs(bends) / 2) - 0.5 * beyond.clip(0))])
 
 
 def _legend(ax: Axes, instance: Instance, kinds: list[str], mark: str) -> None:

@@ -1,0 +1,28 @@
+"""Each example runs, and prints what the docs say."""
+
+import re
+import runpy
+
+import pytest
+
+from tests.shops import EXAMPLES, ROOT
+
+EXPECTED = {
+    "paper_instance": r"pert durations, cpsat: T = 266, optimal\n.*milp : T = 266, optimal",
+    "paper_section_7": r"Cmax = 279(?s:.*)by lp: 272\n.*by decomposition: 272\n.*by graph: 272",
+    "cpsat_from_scratch": "OPTIMAL: T = 266, with 0 violations",
+    "milp_from_scratch": "objective 585$",
+    "machining_cell": r"1 pallets for gears: T = 150(?s:.*)4 pallets for gears: T = 60",
+    "takt_time": r"230 costs 31 \(optimal\)",
+    "no_wait_cpsat": r"no-wait steps: T = 344 \(optimal\)",
+    "max_wait_pyomo": r"at most 5: T = 344 \(optimal\)",
+    "simulated_annealing": r"optimal: T = 568; gap \d",
+    "evolutionary_search": r"optimal: T = 568; gap \d",
+}
+
+
+@pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.stem)
+def test_example(script, capsys):
+    runpy.run_path(str(script), run_name="__main__")
+    assert re.search(EXPECTED[script.stem], capsys.readouterr().out)
+    assert script.name in (ROOT / "docs/modelling.md").read_text()

@@ -1,0 +1,116 @@
+"""Plots, the notebook's table, and the report in a real browser."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from matplotlib.figure import Figure
+
+import cpmodels
+from cpmodels import Instance, Job, Operation, Setup, plots
+from tests.shops import PAPER, PAPER_ORDER
+
+MARKUP = '<img src=x onerror="document.title=1">'
+AWKWARD = Instance(
+    [Job([Operation(r"$\frac$", 3, name="</script>"), Operation("b", 0)], MARKUP), Job([Operation("b", 2)], "_$x^$")],
+    [Setup("b", MARKUP, "_$x^$", 1)],
+    name=MARKUP,
+)
+
+
+def new_axes():
+    return Figure(figsize=(12, 5)).add_subplot()
+
+
+@pytest.mark.parametrize(("suffix", "mark"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_each_file_type(cli, suffix, mark):
+    assert cli("solve", PAPER, "--plot", f"chart.{suffix}").status == 0
+    assert Path(f"chart.{suffix}").read_bytes().startswith(mark)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "title"),
+    [
+        (["solve", PAPER, "--picture", "bounds"], "proved bound"),
+        (["evaluate", PAPER, PAPER_ORDER, "--durations", "pert", "--picture", "g"], "makespan 279"),
+        (["evaluate", PAPER, PAPER_ORDER, "--durations", "pert", "--picture", "h"], "T(π) = 272"),
+        (["tradeoff", PAPER], "cost against cycle time"),
+    ],
+)
+def test_each_picture(cli, arguments, title):
+    assert cli(*arguments, "--plot", "chart.svg").status == 0
+    assert title in Path("chart.svg").read_text()
+
+
+def test_the_gantt_chart_draws_on_the_given_axes(paper):
+    ax = new_axes()
+    assert plots.gantt(cpmodels.solve(paper), ax) is ax
+    assert list(ax.get_xticks()) == [0, 211, 422, 633]
+    assert {"J1", "critical cycle", "hurried"} <= {text.get_text() for text in ax.get_legend().get_texts()}
+
+
+def test_h_marks_the_cycle_that_refutes_a_claim(paper, paper_order):
+    ax = plots.h_graph(paper, paper_order, new_axes(), durations="pert", cycle_time=271)
+    assert sum(patch.get_linewidth() == 2 for patch in ax.patches) == 9
+    assert "+2" in ax.get_title("left")
+
+
+@pytest.mark.parametrize("shop", [AWKWARD, Instance.from_routes([[(0, 0)]]), cpmodels.generate(20, 20)])
+def test_any_shop_can_be_drawn(tmp_path, shop):
+    result = cpmodels.solve(shop, "tabu", iterations=100)
+    for ax in (
+        plots.gantt(result, new_axes()),
+        plots.h_graph(shop, result.order, new_axes()),
+        plots.bounds(result, new_axes()),
+    ):
+        plots.save(ax, tmp_path / "chart.png")
+        assert (tmp_path / "chart.png").stat().st_size > 2000
+
+
+def test_a_notebook_gets_a_table_without_markup(paper):
+    html = cpmodels.solve(AWKWARD)._repr_html_()
+    assert "<table" in html
+    assert "<img" not in html
+    assert "<td>59</td>" in cpmodels.tradeoff(paper, 2)._repr_html_()
+
+
+@pytest.fixture(scope="module")
+def page():
+    executable = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not executable:
+        pytest.skip("chromium is not installed")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=executable)
+        yield browser.new_context(offline=True).new_page()
+        browser.close()
+
+
+def test_the_report_in_a_browser(cli, page):
+    cli("solve", PAPER, "-o", "result.json")
+    assert cli("report", PAPER, "result.json", "-o", "report.html").status == 0
+    requests, errors = [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", lambda error: errors.append(error))
+    page.goto(address := Path("report.html").resolve().as_uri())
+    assert "every 211 time units" in page.inner_text("#verdict")
+    assert "proved optimal" in page.inner_text("#verdict")
+    assert "M2" in page.inner_text("#limit")
+    assert (page.locator("#slack tr").count(), page.locator("#utilisation tr").count()) == (13, 4)
+
+    page.locator(".bar.critical", has_text="O4").hover()
+    assert "O4: job J2 on M2" in page.inner_text("#tooltip")
+    page.get_by_role("button", name="J2").click()
+    assert page.locator(".bar.lit:not(.other)").count() == 3
+    assert page.locator(".bar.dim").first.evaluate("bar => +getComputedStyle(bar).opacity") < 0.2
+    page.get_by_role("button", name="J2").click()
+    assert page.locator(".bar.dim").count() == 0
+    assert (requests, errors) == ([address], [])
+
+
+def test_names_stay_text_in_the_report(page, tmp_path):
+    cpmodels.report(cpmodels.solve(AWKWARD), tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    page.locator(".bar.critical").first.hover()
+    assert page.locator("img").count() == 0
+    assert page.title().startswith(MARKUP)
+    assert MARKUP in page.inner_text("#legend")
