@@ -86,7 +86,7 @@ def test_doubts_are_told(read, content, warning):
 
 
 def test_names_that_nearly_match_are_told(read):
-    with pytest.warns(InputWarning, match="differ only in case or spaces"):
+    with pytest.warns(InputWarning, match="differ only in case"):
         assert len(read(PLAIN.replace("pin,lathe", "pin,Lathe")).machines) == 3
 
 

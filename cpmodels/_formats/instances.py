@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -129,8 +130,11 @@ def _warn_of_similar_names(instance: Instance, file: str) -> None:
     for kind, names in (("machines", instance.machines), ("jobs", [job.name for job in instance.jobs])):
         seen: dict[str, str] = {}
         for name in names:
-            if (twin := seen.setdefault("".join(name.casefold().split()), name)) != name:
-                warn(f'{file}: "{twin}" and "{name}" differ only in case or spaces, and are taken as two {kind}')
+            folded = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+            if (twin := seen.setdefault(folded, name)) != name:
+                warn(
+                    f'{file}: "{twin}" and "{name}" differ only in case or spacing, and are taken as two {kind}'
+                )
 
 
 def _benchmark_text(instance: Instance) -> str:

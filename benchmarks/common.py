@@ -1,0 +1,64 @@
+"""What the benchmarks share: the public instances, and writing a table into the docs."""
+
+import argparse
+import os
+import platform
+import re
+import sys
+from collections.abc import Sequence
+from fractions import Fraction
+from pathlib import Path
+
+import cpmodels
+from graph_eval import Instance, compile_kernels
+from graph_eval.exact import show
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+TEN_BY_TEN = ["ft10", *(f"la{n}" for n in range(16, 21)), "abz5", "abz6", *(f"orb{n:02}" for n in range(1, 11))]
+
+
+class Instances:
+    """A folder with the subfolders classic and other-formats, named on the command line with the parts to run."""
+
+    def __init__(self, description: str | None, parts: Sequence[str]) -> None:
+        parser = argparse.ArgumentParser(description=description)
+        parser.add_argument("folder", type=Path, help="the public instances; docs/cycle-times.md says where they are")
+        parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="the tables to measure")
+        options = parser.parse_args()
+        self.folder: Path = options.folder
+        self.parts: Sequence[str] = options.only
+        compile_kernels()
+
+    def __getitem__(self, name: str) -> Instance:
+        classic = self.folder / "classic" / name
+        return cpmodels.read(classic if classic.exists() else self.path(name))
+
+    def path(self, name: str) -> Path:
+        return self.folder / ("classic" if (self.folder / "classic" / name).exists() else "other-formats") / name
+
+
+class Table:
+    """Rows are printed as they come. `publish` puts them between the page's markers of the same name."""
+
+    def __init__(self, page: str, name: str, *header: str) -> None:
+        self._page, self._name = DOCS / page, name
+        self._lines = ["| " + " | ".join(header) + " |", "|---|" + "---:|" * (len(header) - 1)]
+        print(self._lines[0], flush=True)
+
+    def add(self, *cells: object) -> None:
+        self._lines.append("| " + " | ".join(show(c) if isinstance(c, Fraction) else str(c) for c in cells) + " |")
+        print(self._lines[-1], flush=True)
+
+    def publish(self, summary: str = "") -> None:
+        print(summary, f"({os.cpu_count()} cores, Python {platform.python_version()})", file=sys.stderr)
+        block = "\n".join([f"<!-- {self._name} -->", *self._lines, *(["", summary] if summary else []), "<!-- end -->"])
+        pattern = re.compile(f"<!-- {self._name} -->.*?<!-- end -->", re.DOTALL)
+        text, count = pattern.subn(lambda _: block, self._page.read_text("utf-8"))
+        assert count == 1, f"{self._page} has no marker for {self._name}"
+        self._page.write_text(text, "utf-8")
+
+
+def down(bound: Fraction | float | None) -> str:
+    """A lower bound, rounded so that it stays one."""
+    return "none" if bound is None else f"{int(bound * 10 + 1e-9) / 10:.10g}"
