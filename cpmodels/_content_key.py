@@ -11,7 +11,7 @@ def content_key(instance: Instance, durations: DurationMode | None = None) -> st
     operations = instance.operations
     if durations is None:
         times = [
-            f"{op.min}" if op.min == op.max else f"{op.min},{op.suggested},{op.max},{op.cost}" for op in operations
+            f"{op.min}" if op.min is op.max else f"{op.min},{op.suggested},{op.max},{op.cost}" for op in operations
         ]
     else:
         times = list(map(str, instance.durations(durations)))

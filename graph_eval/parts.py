@@ -122,6 +122,8 @@ def _time_range(
             raise InputError("there is no duration, nor min and max")
         raise InputError(f"{'min' if least is None else 'max'} is missing: give min and max, or duration")
     low, high = to_amount(least, "min"), to_amount(most, "max")
+    if suggested is not None and low < (usual := to_amount(suggested, "suggested")) < high:
+        return low, usual, high
     if low > high:
         raise InputError(f"min ({show(low)}) is above max ({show(high)})")
     if low == high and (suggested is None or to_amount(suggested, "suggested") == low):

@@ -97,7 +97,9 @@ class Pricer:
         the minimum cross at the next T to try.
         """
         low = self.at(order, least, interrupted)
-        if low.relief <= price or interrupted():
+        if not low.finished or (low.relief > price and interrupted()):
+            return min(low, self._unhurried(order), key=lambda plan: price * plan.cycle_time + plan.cost)
+        if low.relief <= price:
             return low
         high = self.at(order, self.relaxed._flat_cycle_time(order), interrupted)
         best = min(low, high, key=lambda plan: price * plan.cycle_time + plan.cost)
@@ -142,6 +144,13 @@ class Pricer:
         schedule = LabelingGraph(self.evaluator, order).label(cycle_time, durations)
         assert isinstance(schedule, Schedule)
         return schedule
+
+    def _unhurried(self, order: Ints) -> Plan:
+        """A plan that costs nothing, and takes no time to find."""
+        durations, zero = np.where(self.prices > 0, self.graph.wished, self.graph.least), Fraction(0)
+        return Plan(
+            order, self.relaxed._flat_cycle_time(order), zero, zero, durations, self.graph.scale, finished=False
+        )
 
     def _solve(self, order: Ints, cycle_time: Fraction, prices: Ints, interrupted: Interruption) -> Plan:
         network, heights, scale = self.graph.network(order, cycle_time, prices)

@@ -123,3 +123,10 @@ def test_an_interrupt_or_a_kill_loses_nothing(cli, tmp_path, method, how):
     assert cli("check", "shop.json", "best.json").status == 0
     resumed = cli("solve", "shop.json", "--json", "--initial", "best.json", "-o", "best.json", "--time-limit", 0.2)
     assert resumed.json["cycle_time"] <= saved["cycle_time"]
+
+
+def test_pyomo_stays_silent_when_time_runs_out_while_it_builds():
+    code = "import cpmodels as c\nc.solve(c.generate(60, 60), 'hybrid', second_phase='lp', time_limit=0.01)\n"
+    code += "c.solve(c.generate(30, 20), 'milp', improve=False, time_limit=0.4)"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (run.returncode, run.stdout, run.stderr) == (0, "", "")

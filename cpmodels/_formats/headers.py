@@ -86,8 +86,10 @@ class Header(NamedTuple):
     rivals: list[tuple[str, int]]
 
     def cell(self, row: Row, field: str) -> str:
-        column = self.columns.get(field, len(row.cells))
-        return row.cells[column] if column < len(row.cells) else ""
+        try:
+            return row.cells[self.columns[field]]
+        except LookupError:
+            return ""
 
     def lacks(self, kind: Kind) -> list[str]:
         return [group[0] for group in kind.needs if not self.columns.keys() & group]

@@ -132,9 +132,7 @@ def _warn_of_similar_names(instance: Instance, file: str) -> None:
         for name in names:
             folded = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
             if (twin := seen.setdefault(folded, name)) != name:
-                warn(
-                    f'{file}: "{twin}" and "{name}" differ only in case or spacing, and are taken as two {kind}'
-                )
+                warn(f'{file}: "{twin}" and "{name}" differ only in case or spacing, and are taken as two {kind}')
 
 
 def _benchmark_text(instance: Instance) -> str:

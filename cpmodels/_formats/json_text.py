@@ -94,7 +94,7 @@ def require_known_format(document: dict[str, Any]) -> None:
 
 
 def approximately(value: Fraction | None) -> int | float | None:
-    return None if value is None else int(value) if value.denominator == 1 else float(value)
+    return None if value is None else value.numerator if value.denominator == 1 else value.numerator / value.denominator
 
 
 def exactly(value: Fraction) -> int | float | str:
@@ -107,7 +107,7 @@ def exactly(value: Fraction) -> int | float | str:
 def dump(value: Any, indent: str = "") -> str:
     """JSON in which each innermost list or object takes one line."""
     inner, parts = indent + "  ", value.values() if isinstance(value, dict) else value
-    if not isinstance(value, dict | list) or not any(isinstance(part, dict | list) for part in parts):
+    if not isinstance(value, dict | list) or {dict, list}.isdisjoint(map(type, parts)):
         return json.dumps(value)
     if isinstance(value, list):
         return "[\n" + ",\n".join(inner + dump(part, inner) for part in value) + f"\n{indent}]"

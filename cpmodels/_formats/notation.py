@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from cpmodels._formats.files import warn
@@ -44,13 +45,18 @@ class Notation:
         marks.discard(None)
         self._told, self._mark = decimal, decimal or (marks.pop() if len(marks) == 1 else None)
         self._delimiter, self._file = delimiter, file
+        # A large table has few different numbers.
+        self.number, self.time = (
+            lru_cache(1 << 14, typed=True)(self._number),
+            lru_cache(1 << 14, typed=True)(self._time),
+        )
 
-    def number(self, cell: str, what: str) -> Fraction:
+    def _number(self, cell: str, what: str) -> Fraction:
         """A count or a price, which may have a currency sign."""
         text = "".join(letter for letter in _plain(cell) if unicodedata.category(letter) != "Sc").strip()
         return self._value(text, cell, what)
 
-    def time(self, cell: str, what: str, column_unit: Fraction | None) -> Time:
+    def _time(self, cell: str, what: str, column_unit: Fraction | None) -> Time:
         if cell.isascii() and cell.isdigit():
             return Time(to_fraction(cell, what), column_unit)
         text = _plain(cell)

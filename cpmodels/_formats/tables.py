@@ -61,7 +61,8 @@ def read_jobs(sheet: Sheet, header: Header, reading: Reading) -> tuple[list[Job]
     times = [_times(sheet, header, row, _TIMES, notation) for _, row in rows]
     declared = reading.unit or next((header.units[name] for name in _TIMES[:4] if name in header.units), None)
     placed = ((sheet.place(row), time) for (_, row), own in zip(rows, times, strict=True) for time in own.values())
-    unit = common_unit(placed, declared, reading.file)
+    has_units = any(time.unit for own in times for time in own.values())
+    unit = common_unit(placed if has_units else (), declared, reading.file)
 
     routes: dict[str, _Route] = {}
     scattered = None
@@ -144,9 +145,14 @@ def _notation(sheet: Sheet, header: Header, rows: list[Row], fields: tuple[str, 
 
 
 def _times(sheet: Sheet, header: Header, row: Row, fields: tuple[str, ...], notation: Notation) -> dict[str, Time]:
-    with located(sheet.place(row)):
-        cells = ((name, header.cell(row, name)) for name in fields if name in header.columns)
-        return {name: notation.time(cell, name, header.units.get(name)) for name, cell in cells if cell not in _NOTHING}
+    try:
+        return {
+            name: notation.time(cell, name, header.units.get(name))
+            for name in fields
+            if name in header.columns and (cell := header.cell(row, name)) not in _NOTHING
+        }
+    except InputError as error:
+        raise InputError(f"{sheet.place(row)}: {error}") from None
 
 
 def _add_step(
@@ -156,7 +162,9 @@ def _add_step(
     if not machine:
         raise InputError(f"the machine is missing for job {shorten(job)}")
     try:
-        cells = ((name, header.cell(row, name)) for name in ("cost", "step", "quantity", "pallets"))
+        cells = (
+            (name, header.cell(row, name)) for name in ("cost", "step", "quantity", "pallets") if name in header.columns
+        )
         numbers = {name: notation.number(cell, name) for name, cell in cells if cell not in _NOTHING}
         if "step" in header.columns and "step" not in numbers:
             raise InputError("the step is missing")

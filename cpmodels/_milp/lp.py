@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from cpmodels._milp.solvers import Listener, run_solver
+from cpmodels._milp.solvers import Listener, quiet, run_solver
 from graph_eval import Evaluator, InputError, Instance, h_arcs
 from graph_eval.instance import DurationMode
 from graph_eval.order import OrderLike
@@ -41,7 +41,8 @@ def lp_cycle_time(
     evaluator, stop = Evaluator(instance, durations), stop if stop is not None else Stop()
     # Among operations that take no time the LP would not notice a deadlock.
     order = evaluator._shop.unflatten(evaluator._link(order))
-    model, outcomes = lp_model(instance, order, durations, stop), []
+    with quiet():
+        model, outcomes = lp_model(instance, order, durations, stop), []
     run_together([lambda: outcomes.append(run_solver("highs", model, stop, 0, Listener()))], stop)
     if stop and outcomes[0].status != "optimal":
         raise TimeoutError

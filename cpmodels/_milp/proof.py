@@ -7,7 +7,7 @@ from fractions import Fraction
 import pyomo.environ as pyo
 
 from cpmodels._milp.formulation import Formulation
-from cpmodels._milp.solvers import Listener, Log, run_solver
+from cpmodels._milp.solvers import Listener, Log, quiet, run_solver
 from cpmodels._offsets import WindowOffsets
 from cpmodels._problem import Problem
 from graph_eval import Order, Schedule
@@ -42,7 +42,8 @@ def minimise(
     unit = 10 ** max(0, len(str(longest)) - 3)
     worth = Fraction(unit, problem.scale)
     try:
-        shop = Formulation(problem, unit, longest, stop)
+        with quiet():
+            shop = Formulation(problem, unit, longest, stop)
     except TimeoutError:
         return False
     model, windows = shop.model, offsets.ranges(problem, longest)

@@ -236,7 +236,7 @@ def _run_other(name: str, model: Any, stop: Stop, log: Log) -> Outcome:
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Pyomo logs its warnings to standard output, where they would spoil a JSON result."""
+    """Pyomo logs to standard output, even that a rule ran out of time, and that would spoil a JSON result."""
     logger = logging.getLogger("pyomo")
     level = logger.level
     logger.setLevel(logging.CRITICAL)

@@ -116,6 +116,12 @@ class CycleTimeRace:
         if searching and (worker > 0 or alone):
             self._search_a_while(board.stop.within(board.stop.remaining / 4 if alone else None))
             share.add(lambda _: self._population.step(board.stop), 0.3 if small else 1)
+        elif searching and not small:
+            load = board.bound
+            ladder.climb()
+            if board.bound == load:
+                # Where even the first rung is out of reach, search is the better use of half of this thread.
+                share.add(lambda _: self._population.step(board.stop), 2)
         if (worker == (1 if small else 0) or alone) and board.threshold is None:
             share.add(ladder.climb, 0.5 if small else 2)
         if worker > 0 or small:

@@ -23,7 +23,7 @@ from graph_eval.search._stopping import Stop, run_together
 from graph_eval.search._tsab import Elite, MakespanSearch
 
 # Finishing a result takes about this many times as long as preparing the evaluator, on any computer.
-_FINISHING_COST = 6
+_FINISHING_COST = 10
 _NOT_THE_CHEAPEST = "Time ran out before the cheapest durations for this order were found; these are feasible."
 
 
@@ -38,12 +38,13 @@ class Run:
         #: About how long it takes to turn an order into a checked result.
         self.finishing_seconds = _FINISHING_COST * min(time.monotonic() - preparing, len(instance.operations) * 2e-5)
         flexible = self._question.durations == "free" and any(op.min is not op.suggested for op in instance.operations)
+        self.finishing_seconds *= 1.6 if flexible else 1
         self._pricer = Pricer(evaluator) if flexible or self._question.minimised != "cycle_time" else None
         if self._pricer and self._question.limit:
             self._pricer.graph.require_room((self._question.limit * self._pricer.graph.scale).denominator)
         self._deadline = Stop(settings.seconds - (time.monotonic() - began) - self.finishing_seconds)
         # Choosing the durations comes last, and on a large shop needs a share of the time.
-        pricing_seconds = min(self._deadline.remaining / 4, 2e-8 * len(instance.operations) ** 2) if flexible else 0
+        pricing_seconds = min(self._deadline.remaining / 4, 5e-8 * len(instance.operations) ** 2) if flexible else 0
         self.stop = self._deadline.within(self._deadline.remaining - pricing_seconds)
 
         self._given = initial is not None

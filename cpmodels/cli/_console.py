@@ -1,6 +1,7 @@
 """What all commands share: standard error, the instance's file, and the files that they write."""
 
 import math
+import os
 import shutil
 import sys
 import threading
@@ -16,6 +17,7 @@ from cpmodels._formats.instances import read
 from cpmodels._formats.json_text import dump
 from cpmodels._report.wording import percent, printable
 from cpmodels._solve.solve import Progress
+from cpmodels.cli._main import INTERRUPTED
 from graph_eval import InputError, Instance, compile_kernels
 
 
@@ -32,21 +34,24 @@ def read_instance(options: Namespace, path: str | None = None) -> Instance:
     return read(path or options.instance, **{name: getattr(options, name, None) for name in names})
 
 
-def prepare_kernels() -> None:
-    """In a thread, because Ctrl-C gets lost in the callbacks that LLVM makes while it compiles."""
-    failures: list[BaseException] = []
+def prepare_kernels() -> bool:
+    """Load the kernels, and return whether they had to be compiled."""
+    compiling = threading.Event()
 
-    def work() -> None:
-        try:
-            compile_kernels(lambda: tell("Compiling the evaluator. This takes half a minute, and happens only once."))
-        except Exception as error:
-            failures.append(error)
+    def announce() -> None:
+        compiling.set()
+        tell("Compiling the evaluator. This takes half a minute, and happens only once.")
 
-    thread = threading.Thread(target=work, daemon=True)
+    # In a thread, because Ctrl-C gets lost in the callbacks that LLVM makes while it compiles.
+    thread = threading.Thread(target=compile_kernels, args=[announce], daemon=True)
     thread.start()
-    thread.join()
-    if failures:
-        raise failures[0]
+    try:
+        thread.join()
+    except KeyboardInterrupt:
+        # Python cannot shut down cleanly around a running compiler, and there is nothing to save yet.
+        tell("interrupted")
+        os._exit(INTERRUPTED)
+    return compiling.is_set()
 
 
 def require_outputs(options: Namespace, *inputs: str | None) -> None:

@@ -4,10 +4,11 @@ import contextlib
 import io
 import os
 import sys
+import time
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any
 
 from cpmodels.cli._parser import build_parser
 
@@ -20,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    options = build_parser().parse_args(arguments)
+    options = build_parser().parse_args(arguments, Namespace(began=time.monotonic()))
     try:
         return _run(options)
     except KeyboardInterrupt:
@@ -33,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _BROKEN_PIPE
 
 
-def _run(options: Any) -> int:
+def _run(options: Namespace) -> int:
     # Imported only now, so that --help and usage errors come at once.
     from cpmodels.cli._console import tell
     from graph_eval import InfeasibleOrder, InputError, InputWarning

@@ -23,6 +23,8 @@ from cpmodels.cli._main import INTERRUPTED, NEGATIVE, NO_ANSWER, OK
 from graph_eval import InfeasibleOrder, InputError, Instance
 from graph_eval.search._stopping import to_seconds
 
+_SECONDS_TO_PRINT_AN_OPERATION = 3.5e-5
+
 
 def solve(options: Namespace) -> int:
     Question.of(options.durations, options.cycle_time, options.cycle_cost)
@@ -80,12 +82,13 @@ def tradeoff(options: Namespace) -> int:
 
 
 def _read_within_limit(options: Namespace) -> tuple[Instance, float]:
-    """The instance, and the time that is left once it is read and will have been printed."""
-    seconds, began = to_seconds(options.time_limit), time.monotonic()
-    instance = read_instance(options)
-    reading = time.monotonic() - began
-    prepare_kernels()
-    return instance, max(seconds - 2 * reading, min(seconds, 0.05))
+    """The instance, and the time that starting, reading and printing leave for solving. Compiling is not counted."""
+    seconds, instance = to_seconds(options.time_limit), read_instance(options)
+    spent = time.monotonic() - options.began
+    compiled, loading = prepare_kernels(), time.monotonic() - options.began - spent
+    printing = _SECONDS_TO_PRINT_AN_OPERATION * len(instance.operations)
+    # A short limit is not to be eaten up by Python's own start.
+    return instance, max(seconds - spent - printing - (0 if compiled else loading), min(seconds / 2, 0.5))
 
 
 def _present(result: Result, options: Namespace) -> None:
