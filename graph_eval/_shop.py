@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from itertools import chain, pairwise
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -117,4 +117,4 @@ class ScaledShop:
 
     def unflatten(self, flat: Ints) -> Order:
         operations = iter(flat.tolist())
-        return tuple(tuple([next(operations) for _ in ops]) for ops in self.instance.machine_operations)
+        return tuple([tuple(islice(operations, len(ops))) for ops in self.instance.machine_operations])

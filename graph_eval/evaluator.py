@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graph_eval._kernels.howard import Policy, howard, howard_orders
-from graph_eval._kernels.layout import DEADLOCK, Ints, Links, Shop
+from graph_eval._kernels.layout import DEADLOCK, MALFORMED, Ints, Links, Shop
 from graph_eval._kernels.links import link
 from graph_eval._kernels.sweep import MAX_WIDTH, allocate_table, select_sources, sweep_orders
 from graph_eval._load_bound import load_bound
@@ -78,20 +78,13 @@ class Evaluator:
     def cycle_time(self, order: OrderLike) -> Fraction:
         """T(π), exactly. Raises `InfeasibleOrder` if the order deadlocks, and `InputError` if it is malformed."""
         buffer, arguments, ratio = self._workspace.single_call
-        rows: Any = order
-        try:
-            if list(map(len, rows)) == self._sizes:
-                operations: list[int] = []
-                for row in rows:
-                    operations += row if type(row) is list else list(row[:])
-                self._pack(buffer, 0, *operations)
-                self._evaluate(*arguments)
-                if ratio[1] > 0:
-                    return Fraction(ratio[0], ratio[1] * self._shop.scale)
-        except (TypeError, LookupError, struct.error):
-            pass
+        if self._packs(order, buffer):
+            self._evaluate(*arguments)
+            if ratio[1] > 0:
+                return Fraction(ratio[0], ratio[1] * self._shop.scale)
         # Names, machines in another order, or a fault: the slow way sorts these out.
-        arguments[1][0] = self._link(order)
+        flat = self._link(order)
+        arguments[1][0] = flat
         self._evaluate(*arguments)
         return self._shop.time(*ratio)
 
@@ -110,6 +103,9 @@ class Evaluator:
 
     def flatten(self, order: OrderLike) -> NDArray[np.int64]:
         """The machines' sequences one after the other: a row for `cycle_times`."""
+        buffer, (shop, rows, links, *_), _ = self._workspace.single_call
+        if self._packs(order, buffer) and link(shop, rows[0], links) != MALFORMED:
+            return np.array(rows[0])
         return self._shop.flatten(as_order(self.instance, order))
 
     def is_feasible(self, order: OrderLike) -> bool:
@@ -128,10 +124,14 @@ class Evaluator:
     def critical_cycle(self, order: OrderLike) -> Cycle:
         """A cycle of H(π) that allows no T below T(π)."""
         self._link(order)
+        return self._critical_cycle()
+
+    def _critical_cycle(self) -> Cycle:
+        """Of the order that was linked last."""
         shop, policy = self._shop.arrays, self._workspace.policy
-        howard(shop, self._workspace.links, policy)
+        length, _ = howard(shop, self._workspace.links, policy)
         nodes = policy.cycle[: int(np.argmax(policy.cycle < 0))][::-1].tolist()
-        return closed_cycle(list(self._arcs_through(nodes)), self.durations)
+        return closed_cycle(list(self._arcs_through(nodes)), self._shop.time(length))
 
     def moves(self, order: OrderLike, neighbourhood: Literal["n5", "n7"] = "n7") -> list[Move]:
         """The moves in the blocks of the critical cycle that do not deadlock.
@@ -141,16 +141,14 @@ class Evaluator:
         """
         if neighbourhood not in ("n5", "n7"):
             raise InputError(f"neighbourhood must be n5 or n7, not {neighbourhood!r}")
-        order = as_order(self.instance, order)
-        candidates: dict[Move, None] = {}
-        for block in self.critical_cycle(order).blocks:
+        flat, candidates = self._link(order), dict[Move, None]()
+        for block in self._critical_cycle().blocks:
             for far in range(1, len(block) if neighbourhood == "n7" else min(2, len(block))):
                 for one, other in ((block[0], block[far]), (block[-1 - far], block[-1])):
                     candidates[Move(one, other)] = None
                     if far > 1:
                         candidates[Move(other, one)] = None
-        shop, links, flat = self._shop.arrays, self._workspace.links, self._shop.flatten(order)
-        place = np.argsort(flat)
+        shop, links, place = self._shop.arrays, self._workspace.links, flat.argsort().tolist()
         return [
             move
             for move in candidates
@@ -160,13 +158,30 @@ class Evaluator:
     def apply(self, order: OrderLike, move: Move) -> Order:
         """The order after a move."""
         flat = self.flatten(order)
-        source, target = (int(np.argmax(flat == self.instance.operation_index(op))) for op in move)
-        return as_order(self.instance, self._shop.unflatten(_moved(flat, source, target)))
+        source, target = (flat.tolist().index(self.instance.operation_index(op)) for op in move)
+        one, other = self.instance.operations[flat[source]], self.instance.operations[flat[target]]
+        if one.machine != other.machine:
+            raise InputError(f"{one.name} cannot move past {other.name}, which is on another machine")
+        return self._shop.unflatten(_moved(flat, source, target))
 
     @cached_property
     def lower_bound(self) -> Fraction:
         """A cycle time that no order beats: machine loads with their least setups, and pallet round trips."""
         return load_bound(self._shop)
+
+    def _packs(self, rows: Any, buffer: bytearray) -> bool:
+        """The fast way in, for sequences of indexes that come machine by machine. A kernel then validates them."""
+        try:
+            if list(map(len, rows)) != self._sizes or isinstance(rows, set | frozenset | dict):
+                return False
+            operations: list[int] = []
+            for row in rows:
+                # Slicing refuses a set, whose sequence would be an accident.
+                operations += row if type(row) is list else list(row[:])
+            self._pack(buffer, 0, *operations)
+        except (TypeError, LookupError, struct.error):
+            return False
+        return True
 
     def _link(self, order: OrderLike) -> Ints:
         flat = self.flatten(order)
@@ -236,6 +251,9 @@ def _is_flat(order: Any, size: int) -> bool:
 
 def _moved(flat: Ints, source: int, target: int) -> Ints:
     moved = flat.copy()
-    low, high = min(source, target), max(source, target)
-    moved[low : high + 1] = np.roll(flat[low : high + 1], -1 if source < target else 1)
+    if source < target:
+        moved[source:target] = flat[source + 1 : target + 1]
+    else:
+        moved[target + 1 : source + 1] = flat[target:source]
+    moved[target] = flat[source]
     return moved

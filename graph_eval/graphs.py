@@ -73,10 +73,9 @@ class Cycle:
         return tuple(name for name, _ in groupby(visited))
 
 
-def closed_cycle(arcs: Sequence[Arc], durations: Sequence[Fraction]) -> Cycle:
+def closed_cycle(arcs: Sequence[Arc], length: Fraction) -> Cycle:
     """The cycle of these arcs, turned so that it ends with a wrap, and so starts with a whole block."""
     cut = min((arc.head, place) for place, arc in enumerate(arcs) if arc.height)[1] + 1
-    length = sum((durations[arc.tail] + arc.lag if arc.lag else durations[arc.tail] for arc in arcs), Fraction(0))
     return Cycle((*arcs[cut:], *arcs[:cut]), length)
 
 

@@ -79,7 +79,7 @@ class LabelingGraph:
                 starts = [Fraction(start, scale) for start in labels.tolist()]
                 return Schedule(self.instance, cycle_time, starts, durations, self.order)
             if cycle := self._cycle_behind(raised, via):
-                return closed_cycle(cycle, durations)
+                return closed_cycle(cycle, sum((durations[arc.tail] + arc.lag for arc in cycle), Fraction(0)))
             passes = min(2 * passes, _MOST_PASSES_AT_ONCE)
 
     def _cycle_behind(self, op: int, via: Ints) -> list[Arc]:
