@@ -21,7 +21,7 @@ class Outcome(NamedTuple):
     def __str__(self) -> str:
         if self.proved:
             return f"proved in {self.seconds:.2f} s"
-        return f"{'none' if self.value is None else f'{self.value:.6g}'}, bound {self.bound:.6g}"
+        return f"{'none' if self.value is None else f'{self.value:.6g}'}, bound {round(self.bound, 1):g}"
 
 
 def textbook_cpsat(instance: Instance, seconds: float) -> Outcome:

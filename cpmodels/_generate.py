@@ -7,7 +7,7 @@ import hashlib
 from collections.abc import Callable
 
 from graph_eval.errors import InputError
-from graph_eval.exact import Number, show, to_amount, to_count
+from graph_eval.exact import Number, show, to_amount, to_count, to_seed
 from graph_eval.instance import MAX_OPERATIONS, Instance
 from graph_eval.parts import Job, Operation
 
@@ -23,7 +23,7 @@ def generate(jobs: int, machines: int, *, seed: int = 0, spread: Number = 0) -> 
     >>> generate(3, 2, seed=1, spread=0.2)
     <Instance 'random-3x2-1': 3 jobs, 2 machines, 6 operations>
     """
-    seed = to_count(seed, "the seed", least=0)
+    seed = to_seed(seed)
     digest = hashlib.sha256(str(seed).encode()).digest()
     time_seed, machine_seed = (1 + int.from_bytes(part) % (_MODULUS - 1) for part in (digest[:8], digest[8:16]))
     shop = taillard(jobs, machines, time_seed, machine_seed, spread=spread)

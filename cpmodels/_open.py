@@ -20,7 +20,7 @@ from graph_eval import (
     cycle_tabu,
     label,
 )
-from graph_eval.exact import Number, to_count
+from graph_eval.exact import Number, to_seed
 from graph_eval.instance import DurationMode
 from graph_eval.order import OrderLike
 from graph_eval.search._stopping import Stop, to_seconds
@@ -86,7 +86,7 @@ class OpenModel(ABC):
         The warm start is ``initial``, or a short tabu search. It is only a hint, which the solver drops if the added
         constraints rule it out. ``log`` is a function that receives the lines of the solver's log.
         """
-        seconds, threads, seed = to_seconds(time_limit), to_workers(workers), to_count(seed, "the seed", least=0)
+        seconds, threads, seed = to_seconds(time_limit), to_workers(workers), to_seed(seed)
         compile_kernels()
         began, stop = time.monotonic(), Stop(seconds)
         if initial is None and warm_start:

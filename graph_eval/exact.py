@@ -52,6 +52,11 @@ def to_amount(value: object, what: str) -> Fraction:
     return exact
 
 
+def to_seed(value: object) -> int:
+    """A seed, which may have any number of bits."""
+    return value if type(value) is int and value >= 0 else to_count(value, "the seed", least=0)
+
+
 def to_count(value: object, what: str, least: int = 1) -> int:
     """A whole number of things."""
     exact = to_fraction(value, what)

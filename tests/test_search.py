@@ -55,3 +55,8 @@ def test_the_hybrid_is_the_papers_method_and_no_more(paper, first_phase, second_
 def test_published_makespans(benchmarks):
     assert tsab(cpmodels.read(benchmarks / "classic/ft06")).makespan == 55
     assert itsab(cpmodels.read(benchmarks / "classic/ft10"), iterations=500_000, workers=2).makespan <= 945
+
+
+def test_a_seed_may_have_64_bits():
+    shop = cpmodels.generate(5, 5, seed=2**64 - 1)
+    assert cpmodels.solve(shop, "milp", seed=2**64 - 1).cycle_time == cpmodels.solve(shop, seed=2**64 - 1).cycle_time

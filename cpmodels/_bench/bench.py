@@ -21,7 +21,7 @@ from cpmodels._formats.instances import read
 from cpmodels._question import Question
 from cpmodels._table.reference import best_known
 from graph_eval import Evaluator, InputError, Instance, compile_kernels
-from graph_eval.exact import to_count
+from graph_eval.exact import to_seed
 from graph_eval.instance import DurationMode
 from graph_eval.search._stopping import to_seconds
 from graph_eval.search.methods import to_workers
@@ -58,7 +58,7 @@ def bench(
         raise InputError("a campaign needs finite time limits, to tell a hang from a run")
     durations, at_once = Question.of(durations, None, None).durations, to_workers(None) // threads or 1
     at_once = at_once if parallel is None else to_workers(parallel)
-    seed_list = list(dict.fromkeys(to_count(seed, "a seed", least=0) for seed in _several(seeds)))
+    seed_list = list(dict.fromkeys(to_seed(seed) for seed in _several(seeds)))
     contestants = [*map(method_contestant, _several(methods)), *map(heuristic_contestant, _several(heuristics))]
     contestants, shops = _distinct(contestants), _named_instances(_several(instances))
     if not (contestants and shops and seed_list):

@@ -57,6 +57,8 @@ def verdict(result: Result) -> str:
     if result.status == "optimal":
         better = "shorter" if result.minimised == "cycle_time" else "lower"
         return f"{repeats} This is proved optimal: no schedule{within} has a {better} {objective_name(result)}."
+    if result.lower_bound == result.objective:
+        return f"{repeats} Its {objective_name(result)} equals the lower bound."
     known = "" if result.lower_bound is None else f", but none{within} has a {objective_name(result)} below {bound}"
     return f"{repeats} A better schedule may exist{known}."
 

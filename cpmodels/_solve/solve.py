@@ -15,7 +15,7 @@ from cpmodels._result import Result, relative_gap
 from cpmodels._solve.run import Run
 from cpmodels._solve.settings import Method, Settings
 from graph_eval import InputError, Instance, Schedule, compile_kernels
-from graph_eval.exact import Number, to_count
+from graph_eval.exact import Number, to_count, to_seed
 from graph_eval.instance import DurationMode
 from graph_eval.order import OrderLike
 from graph_eval.search._stopping import to_seconds
@@ -83,7 +83,7 @@ def solve(
         method,
         to_seconds(time_limit),
         to_workers(workers),
-        to_count(seed, "the seed", least=0),
+        to_seed(seed),
         None if iterations is None else to_count(iterations, "iterations"),
         improve,
         solver,

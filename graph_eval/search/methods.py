@@ -13,7 +13,7 @@ from graph_eval._kernels.layout import Ints
 from graph_eval.compilation import compile_kernels
 from graph_eval.errors import InputError
 from graph_eval.evaluator import Evaluator
-from graph_eval.exact import to_count
+from graph_eval.exact import to_count, to_seed
 from graph_eval.instance import Durations, Instance
 from graph_eval.order import Order, OrderLike
 from graph_eval.search._dispatch import most_work_remaining
@@ -136,7 +136,7 @@ class _Run:
         initial: OrderLike | None,
     ) -> None:
         self.iterations = math.inf if iterations is None else to_count(iterations, "iterations")
-        self.seed, seconds = to_count(seed, "the seed", least=0), to_seconds(time_limit)
+        self.seed, seconds = to_seed(seed), to_seconds(time_limit)
         self.limited = min(self.iterations, seconds) < math.inf
         compile_kernels()
         self.stop = Stop(seconds)
