@@ -24,11 +24,16 @@ class Outcome(NamedTuple):
         return f"{'none' if self.value is None else f'{self.value:.6g}'}, bound {round(self.bound, 1):g}"
 
 
+def largest_load(instance: Instance) -> float:
+    """At fixed durations, anyone would start T from here."""
+    return float(max(sum(instance.operations[op].min for op in ops) for ops in instance.machine_operations))
+
+
 def textbook_cpsat(instance: Instance, seconds: float) -> Outcome:
     """NoOverlap, a window per machine, and a whole T to minimise, on two workers. Times must be whole."""
     began, model = time.monotonic(), cp_model.CpModel()
     p = [int(op.min) for op in instance.operations]
-    period = model.new_int_var(0, sum(p), "T")
+    period = model.new_int_var(int(largest_load(instance)), sum(p), "T")
     start = [model.new_int_var(0, sum(p), "") for _ in p]
     for i, op in enumerate(instance.operations):
         if op.step:
@@ -56,7 +61,9 @@ def textbook_milp(
     ranges = [(float(op.min), float(op.suggested if of_cost else op.min)) for op in ops]
     big_m = sum(most for _, most in ranges)
     pairs = [pair for group in instance.machine_operations for pair in combinations(group, 2)]
-    m.period = pyo.Var(bounds=(0, None if cycle_time is None else float(cycle_time)))
+    m.period = pyo.Var(
+        bounds=(0 if of_cost else largest_load(instance), None if cycle_time is None else float(cycle_time))
+    )
     m.start, m.p = pyo.Var(range(len(ops)), bounds=(0, None)), pyo.Var(range(len(ops)), bounds=lambda _, i: ranges[i])
     m.window = pyo.Var(range(len(instance.machines)), bounds=(0, None))
     m.before, m.rows = pyo.Var(pairs, within=pyo.Binary), pyo.ConstraintList()
