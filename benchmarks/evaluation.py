@@ -9,9 +9,9 @@ import numpy as np
 from common import Instances, Table
 
 import cpmodels
-from cpmodels._milp.solvers import load_into_highs
+from cpmodels._models.milp.solvers import load_into_highs
 from graph_eval import Evaluator, Instance, Job, Operation, Order, order_from_job_permutation
-from graph_eval.search._stopping import Stop
+from graph_eval.seam.data import Stop
 
 PAGE = "benchmarks.md"
 

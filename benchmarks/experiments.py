@@ -8,7 +8,7 @@ from common import Instances, Table
 from evaluation import highs_seconds, one_call_seconds, random_orders, seconds
 
 import cpmodels
-from cpmodels._milp.lp import lp_cycle_time
+from cpmodels._models.milp.lp import lp_cycle_time
 from graph_eval import Evaluator, Instance, KappaBounds, decomposed_cycle_time, hybrid
 
 PAGE = "experiments.md"

@@ -9,24 +9,24 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cpmodels._bench.bench import bench
     from cpmodels._bench.campaign import Campaign
+    from cpmodels._bench.generate import generate, taillard
     from cpmodels._bench.heuristics import Program
-    from cpmodels._cpsat.open_model import CpSatModel
-    from cpmodels._export import export
-    from cpmodels._formats.instances import read, write
-    from cpmodels._formats.solutions import read_order
-    from cpmodels._generate import generate, taillard
-    from cpmodels._milp.lp import lp_model
-    from cpmodels._milp.open_model import MilpModel
-    from cpmodels._report.page import report
-    from cpmodels._result import Result, Tradeoff
+    from cpmodels._bench.reference import Reference, assert_near_optimal, best_known
+    from cpmodels._files.instances import read, write
+    from cpmodels._files.solutions import read_order
+    from cpmodels._models.cpsat.open_model import CpSatModel
+    from cpmodels._models.export import export
+    from cpmodels._models.milp.lp import lp_model
+    from cpmodels._models.milp.open_model import MilpModel
+    from cpmodels._result.result import Result, Tradeoff
+    from cpmodels._show.page import report
     from cpmodels._solve.evaluate import evaluate
     from cpmodels._solve.solve import Progress, solve
     from cpmodels._solve.tradeoff import tradeoff
-    from cpmodels._table.reference import Reference, assert_near_optimal, best_known
-    from cpmodels._verdict import read_result
+    from cpmodels._solve.verdict import read_result
     from graph_eval import InfeasibleOrder, InputError, InputWarning, Instance, Job, Operation, Schedule, Setup, check
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Campaign",
@@ -67,20 +67,20 @@ _HOMES = {
     "_bench.bench": ["bench"],
     "_bench.campaign": ["Campaign"],
     "_bench.heuristics": ["Program"],
-    "_cpsat.open_model": ["CpSatModel"],
-    "_export": ["export"],
-    "_formats.instances": ["read", "write"],
-    "_formats.solutions": ["read_order"],
-    "_generate": ["generate", "taillard"],
-    "_milp.lp": ["lp_model"],
-    "_milp.open_model": ["MilpModel"],
-    "_report.page": ["report"],
-    "_result": ["Result", "Tradeoff"],
+    "_models.cpsat.open_model": ["CpSatModel"],
+    "_models.export": ["export"],
+    "_files.instances": ["read", "write"],
+    "_files.solutions": ["read_order"],
+    "_bench.generate": ["generate", "taillard"],
+    "_models.milp.lp": ["lp_model"],
+    "_models.milp.open_model": ["MilpModel"],
+    "_show.page": ["report"],
+    "_result.result": ["Result", "Tradeoff"],
     "_solve.evaluate": ["evaluate"],
     "_solve.solve": ["Progress", "solve"],
     "_solve.tradeoff": ["tradeoff"],
-    "_table.reference": ["Reference", "assert_near_optimal", "best_known"],
-    "_verdict": ["read_result"],
+    "_bench.reference": ["Reference", "assert_near_optimal", "best_known"],
+    "_solve.verdict": ["read_result"],
 }
 
 if not TYPE_CHECKING:

@@ -1,16 +1,21 @@
 """Given an order of the cyclic job shop, everything about it: its cycle time, its schedule, and why."""
 
-from graph_eval.analysis import Analysis
-from graph_eval.bounds import KappaBounds
-from graph_eval.checker import Violation, check
+import sys
+
+from graph_eval import _former_paths
+from graph_eval.checkers.schedules import Violation, check
 from graph_eval.compilation import compile_kernels
-from graph_eval.decomposition import decomposed_cycle_time
-from graph_eval.errors import InfeasibleOrder, InputError, InputWarning
-from graph_eval.evaluator import Evaluator
-from graph_eval.graphs import Cycle, Move, g_arcs, h_arcs
-from graph_eval.instance import Arc, Instance, Task
-from graph_eval.labeling import label
-from graph_eval.order import (
+from graph_eval.graph.analysis import Analysis
+from graph_eval.graph.arcs import Cycle, Move, g_arcs, h_arcs
+from graph_eval.graph.bounds import KappaBounds
+from graph_eval.graph.decomposition import decomposed_cycle_time
+from graph_eval.graph.evaluator import Evaluator
+from graph_eval.graph.labeling import label
+from graph_eval.graph.pricing import cheapest_schedule
+from graph_eval.search import SearchResult, cycle_tabu, hybrid, itsab, tsab
+from graph_eval.shop.errors import InfeasibleOrder, InputError, InputWarning
+from graph_eval.shop.instance import Arc, Instance, Task
+from graph_eval.shop.order import (
     Order,
     as_order,
     named_order,
@@ -19,10 +24,8 @@ from graph_eval.order import (
     order_from_priorities,
     order_from_start_times,
 )
-from graph_eval.parts import Job, Operation, Setup
-from graph_eval.pricing import cheapest_schedule
-from graph_eval.schedule import Schedule
-from graph_eval.search import SearchResult, cycle_tabu, hybrid, itsab, tsab
+from graph_eval.shop.parts import Job, Operation, Setup
+from graph_eval.shop.schedule import Schedule
 
 __all__ = [
     "Analysis",
@@ -61,3 +64,5 @@ __all__ = [
     "order_from_start_times",
     "tsab",
 ]
+
+_former_paths.keep_importable(sys.modules[__name__])

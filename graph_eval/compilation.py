@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from graph_eval.analysis import Analysis
-from graph_eval.bounds import KappaBounds
-from graph_eval.evaluator import Evaluator
-from graph_eval.instance import Instance
-from graph_eval.pricing import Pricer
+from graph_eval.graph.analysis import Analysis
+from graph_eval.graph.bounds import KappaBounds
+from graph_eval.graph.evaluator import Evaluator
+from graph_eval.graph.pricing import Pricer
+from graph_eval.shop.instance import Instance
 
 _lock = threading.Lock()
 _ready: set[str] = set()
@@ -43,7 +43,11 @@ def compile_kernels(announce: Callable[[], None] | None = None) -> None:
 
 def _run_every_kernel() -> None:
     # The searches import this module.
-    from graph_eval.search import _branching, _orders, _stopping, _tsab, _walker
+    from graph_eval.costs import tree as _branching
+    from graph_eval.runtime import stopping as _stopping
+    from graph_eval.search import makespan as _tsab
+    from graph_eval.search import orders as _orders
+    from graph_eval.search import walk as _walker
 
     instance, order = Instance.from_routes([[(0, 1, 2, 2), (1, 2)], [(1, 4), (0, 1)]]), [[0, 3], [2, 1]]
     evaluator, generator, stop = Evaluator(instance), np.random.default_rng(0), _stopping.Stop()

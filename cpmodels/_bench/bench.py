@@ -15,16 +15,13 @@ from cpmodels._bench.folder import Folder
 from cpmodels._bench.heuristics import Contestant, Heuristic, heuristic_contestant, method_contestant
 from cpmodels._bench.isolation import Assignment
 from cpmodels._bench.judging import judge
-from cpmodels._content_key import content_key
-from cpmodels._formats.files import PathLike
-from cpmodels._formats.instances import read
-from cpmodels._question import Question
-from cpmodels._table.reference import best_known
+from cpmodels._bench.reference import best_known
+from cpmodels._files.files import PathLike
+from cpmodels._files.instances import read
+from cpmodels._result.content_key import content_key
+from cpmodels._result.question import Question
 from graph_eval import Evaluator, InputError, Instance, compile_kernels
-from graph_eval.exact import to_seed
-from graph_eval.instance import DurationMode
-from graph_eval.search._stopping import to_seconds
-from graph_eval.search.methods import to_workers
+from graph_eval.seam.data import DurationMode, to_seconds, to_seed, to_workers
 
 # A piece of work: the subfolder for its record, its instance's name, and the assignment.
 _Work = tuple[str, str, Assignment]

@@ -7,8 +7,8 @@ from statistics import fmean
 from typing import Any, Self
 
 from cpmodels._bench.folder import Folder
-from cpmodels._formats.files import PathLike
-from cpmodels._formats.json_text import approximately
+from cpmodels._files.files import PathLike
+from cpmodels._files.json_text import approximately
 from graph_eval import InputError, Order
 
 

@@ -18,7 +18,7 @@ from typing import Any
 
 from cpmodels._bench.heuristics import Contestant
 from cpmodels._bench.isolation import Assignment
-from cpmodels._formats.instances import write
+from cpmodels._files.instances import write
 from cpmodels._solve.solve import solve
 from graph_eval import InputError, compile_kernels
 

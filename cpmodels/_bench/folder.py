@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from cpmodels import __version__
-from cpmodels._formats.files import PathLike, located, read_bytes, require_writable, write_atomically
-from cpmodels._formats.json_text import dump, require_known_format
+from cpmodels._files.files import PathLike, located, read_bytes, require_writable, write_atomically
+from cpmodels._files.json_text import dump, require_known_format
 from graph_eval import InputError
 
 REPORTS = ("runs.csv", "runs.json", "summary.md", "summary.tex", "gaps.png")

@@ -16,7 +16,8 @@ import cloudpickle
 
 from cpmodels import __version__
 from cpmodels._solve.settings import METHODS
-from graph_eval.errors import InputError, shorten, suggestion
+from graph_eval import InputError
+from graph_eval.seam.data import shorten, suggestion
 
 
 @dataclass(frozen=True)

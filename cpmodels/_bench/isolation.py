@@ -19,7 +19,7 @@ import psutil
 import cpmodels
 from cpmodels._bench.heuristics import Contestant
 from graph_eval import Instance
-from graph_eval.instance import DurationMode
+from graph_eval.seam.data import DurationMode
 
 # Our own start-up may have to compile the kernels. Importing a heuristic is not part of its time either.
 _STARTING_SECONDS, _LOADING_SECONDS = 600, 60

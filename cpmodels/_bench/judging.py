@@ -8,8 +8,7 @@ from typing import Any
 
 from cpmodels._bench.isolation import Assignment
 from graph_eval import Evaluator, InfeasibleOrder, InputError, Schedule, as_order, check, label
-from graph_eval.errors import shorten
-from graph_eval.exact import show, to_fraction
+from graph_eval.seam.data import shorten, show, to_fraction
 
 
 def judge(assignment: Assignment, answer: dict[str, Any]) -> dict[str, Any]:

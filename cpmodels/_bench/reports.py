@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 
 from cpmodels import plots
 from cpmodels._bench.campaign import Campaign
-from cpmodels._formats.content import save_tables
-from cpmodels._formats.files import write_atomically
-from cpmodels._formats.json_text import dump
-from cpmodels._report.tables import Rows, text_columns
-from cpmodels._report.text import aligned
-from cpmodels._report.wording import figure, printable
+from cpmodels._files.content import save_tables
+from cpmodels._files.files import write_atomically
+from cpmodels._files.json_text import dump
+from cpmodels._show.tables import Rows, text_columns
+from cpmodels._show.text import aligned
+from cpmodels._show.wording import figure, printable
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"}

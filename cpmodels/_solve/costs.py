@@ -7,19 +7,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cpmodels._offsets import WindowOffsets
-from cpmodels._problem import Problem, pair_count
+from cpmodels._models.offsets import WindowOffsets
+from cpmodels._models.problem import Problem, pair_count
 from cpmodels._solve.board import Board
 from cpmodels._solve.ladder import Ladder, TimeShare
 from cpmodels._solve.settings import Settings
 from graph_eval import Order, Schedule
-from graph_eval._kernels.layout import Ints
-from graph_eval._load_bound import machine_loads
-from graph_eval.exact import next_fraction
-from graph_eval.pricing import Plan
-from graph_eval.search._costs import CostGoal, CostSearch
-from graph_eval.search._population import Population
-from graph_eval.search._stopping import Stop, run_together
+from graph_eval.seam.data import Stop, next_fraction, run_together
+from graph_eval.seam.engine import CostGoal, CostSearch, Ints, Plan, Population, machine_loads
 
 _MOST_PAIRS_FOR_AUTO = 5000
 
@@ -153,7 +148,7 @@ class CostRace:
         return self._goal.pricer.schedule(renamed, self._board.stop.__bool__, tighten=False)
 
     def _run_cpsat(self, variant: int) -> None:
-        from cpmodels._cpsat.costs import grids, minimise_cost
+        from cpmodels._models.cpsat.costs import grids, minimise_cost
 
         board, goal, settings = self._board, self._goal, self._settings
         cycle_times = goal.cycle_times(self._least, board.best.solution)
@@ -184,7 +179,7 @@ class CostRace:
 
     def _run_milp(self) -> bool:
         """Returns whether the solver ended. Any gap that it leaves then is its tolerance."""
-        from cpmodels._milp.proof import minimise
+        from cpmodels._models.milp.proof import minimise
 
         board, goal, settings = self._board, self._goal, self._settings
         # An optimum is a whole number of these, divided by the denominator of its T.

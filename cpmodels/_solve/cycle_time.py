@@ -5,16 +5,14 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property, partial
 
-from cpmodels._offsets import WindowOffsets
-from cpmodels._problem import Problem, pair_count
+from cpmodels._models.offsets import WindowOffsets
+from cpmodels._models.problem import Problem, pair_count
 from cpmodels._solve.board import Board
 from cpmodels._solve.ladder import Ladder, TimeShare
 from cpmodels._solve.settings import MOST_OPERATIONS_FOR_MODELS, MOST_PAIRS_FOR_AUTO, Settings
 from graph_eval import Evaluator, Order, Schedule, label
-from graph_eval._kernels.layout import Ints
-from graph_eval.exact import next_fraction, previous_fraction
-from graph_eval.search._population import Population
-from graph_eval.search._stopping import Stop, run_together
+from graph_eval.seam.data import Stop, next_fraction, previous_fraction, run_together
+from graph_eval.seam.engine import Ints, Population
 
 # Up to this size the last step of the proof is worth trying at once.
 _MOST_PAIRS_TO_PROVE = 1200
@@ -100,7 +98,7 @@ class CycleTimeRace:
 
     def _work(self, worker: int) -> None:
         """Worker 0 proves. Worker 1 searches until that has settled, and then shares out its time."""
-        from cpmodels._cpsat.decision import can_decide
+        from cpmodels._models.cpsat.decision import can_decide
 
         board, settings, share = self._board, self._settings, TimeShare()
         searching, alone = settings.method == "auto" and settings.improve, settings.workers == 1
@@ -151,7 +149,7 @@ class CycleTimeRace:
         return next_fraction(value * self._shop.scale, self._height) / self._shop.scale
 
     def _decide(self, value: Fraction, variant: int, stop: Stop) -> bool:
-        from cpmodels._cpsat.decision import decide
+        from cpmodels._models.cpsat.decision import decide
 
         board, settings = self._board, self._settings
         stop = _Until(stop, lambda: not board.bound <= value < board.best.value)
@@ -174,7 +172,7 @@ class CycleTimeRace:
 
     def _run_milp(self) -> bool:
         """Returns whether the solver ended, and left a gap only because of its tolerance."""
-        from cpmodels._milp.proof import minimise
+        from cpmodels._models.milp.proof import minimise
 
         board, settings, scale = self._board, self._settings, self._shop.scale
         order = self._problem.first_in_first_out(self._shop.unflatten(board.best.solution))

@@ -4,13 +4,10 @@ import time
 from fractions import Fraction
 from typing import Literal
 
-from cpmodels._result import Result
+from cpmodels._result.result import Result
 from graph_eval import Evaluator, InputError, Instance, KappaBounds, Schedule, as_order, check, decomposed_cycle_time
-from graph_eval.bounds import MAX_MACHINES
-from graph_eval.instance import DurationMode
-from graph_eval.labeling import Labeling, LabelingGraph
-from graph_eval.order import OrderLike
-from graph_eval.pricing import Pricer
+from graph_eval.seam.data import DurationMode, OrderLike
+from graph_eval.seam.engine import MAX_MACHINES, Labeling, LabelingGraph, Pricer
 
 Route = Literal["graph", "decomposition", "lp"]
 
@@ -37,7 +34,7 @@ def evaluate(
     elif route == "decomposition":
         cycle_time = decomposed_cycle_time(instance, order, durations, labeling)
     elif route == "lp":
-        from cpmodels._milp.lp import lp_cycle_time
+        from cpmodels._models.milp.lp import lp_cycle_time
 
         cycle_time = lp_cycle_time(instance, order, durations)
     else:

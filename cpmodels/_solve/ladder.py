@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from cpmodels._solve.board import Board
-from graph_eval.search._stopping import Stop
+from graph_eval.seam.data import Stop
 
 _GROWTH = 3.0
 

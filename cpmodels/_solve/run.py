@@ -7,20 +7,23 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cpmodels._result import Bounds, Result, Status
+from cpmodels._result.result import Bounds, Result, Status
 from cpmodels._solve.board import Board, Entry
 from cpmodels._solve.costs import CostRace, load_cost_bound
 from cpmodels._solve.cycle_time import CycleTimeRace
 from cpmodels._solve.settings import Settings
 from graph_eval import Evaluator, Instance, Schedule, check
-from graph_eval._kernels.layout import Ints
-from graph_eval.labeling import LabelingGraph
-from graph_eval.order import OrderLike
-from graph_eval.pricing import Plan, Pricer
-from graph_eval.search._costs import CostGoal
-from graph_eval.search._dispatch import most_work_remaining
-from graph_eval.search._stopping import Stop, run_together
-from graph_eval.search._tsab import Elite, MakespanSearch
+from graph_eval.seam.data import OrderLike, Stop, run_together
+from graph_eval.seam.engine import (
+    CostGoal,
+    Elite,
+    Ints,
+    LabelingGraph,
+    MakespanSearch,
+    Plan,
+    Pricer,
+    most_work_remaining,
+)
 
 # Finishing a result takes about this many times as long as preparing the evaluator, on any computer.
 _FINISHING_COST = 10
@@ -140,7 +143,7 @@ class Run:
 
     def _second_phase(self, order: Ints) -> Fraction:
         if self._settings.second_phase == "lp":
-            from cpmodels._milp.lp import lp_cycle_time
+            from cpmodels._models.milp.lp import lp_cycle_time
 
             try:
                 sequences = self._evaluator._shop.unflatten(order)

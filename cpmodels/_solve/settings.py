@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from cpmodels._problem import pair_count
-from cpmodels._question import Question
+from cpmodels._models.problem import pair_count
+from cpmodels._result.question import Question
 from graph_eval import InputError, Instance
-from graph_eval.errors import suggestion
+from graph_eval.seam.data import suggestion
 
 Method = Literal["auto", "cpsat", "milp", "hybrid", "tabu"]
 METHODS: tuple[Method, ...] = ("auto", "cpsat", "milp", "hybrid", "tabu")

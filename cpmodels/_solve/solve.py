@@ -8,18 +8,14 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from cpmodels._formats.files import is_same_file, require_writable
-from cpmodels._formats.solutions import read_order
-from cpmodels._question import Question
-from cpmodels._result import Result, relative_gap
+from cpmodels._files.files import is_same_file, require_writable
+from cpmodels._files.solutions import read_order
+from cpmodels._result.question import Question
+from cpmodels._result.result import Result, relative_gap
 from cpmodels._solve.run import Run
 from cpmodels._solve.settings import Method, Settings
 from graph_eval import InputError, Instance, Schedule, compile_kernels
-from graph_eval.exact import Number, to_count, to_seed
-from graph_eval.instance import DurationMode
-from graph_eval.order import OrderLike
-from graph_eval.search._stopping import to_seconds
-from graph_eval.search.methods import to_workers
+from graph_eval.seam.data import DurationMode, Number, OrderLike, to_count, to_seconds, to_seed, to_workers
 
 _POLL_SECONDS, _HEARTBEAT_SECONDS = 0.05, 0.5
 
@@ -97,7 +93,7 @@ def solve(
     began = time.monotonic()
     settings.require_model_fits(instance)
     if solver != "highs":
-        from cpmodels._milp.solvers import require_solver
+        from cpmodels._models.milp.solvers import require_solver
 
         require_solver(solver)
     resumes = False

@@ -5,12 +5,11 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from cpmodels._result import Result, Tradeoff
+from cpmodels._result.result import Result, Tradeoff
 from cpmodels._solve.settings import Method
 from cpmodels._solve.solve import Progress, solve
 from graph_eval import Evaluator, InputError, Instance, Job, Operation, cheapest_schedule, compile_kernels
-from graph_eval.exact import to_count
-from graph_eval.search._stopping import Stop, to_seconds
+from graph_eval.seam.data import Stop, to_count, to_seconds
 
 _MOST_POINTS = 1000
 

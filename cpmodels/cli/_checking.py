@@ -3,18 +3,18 @@
 from argparse import Namespace
 
 import cpmodels
-from cpmodels._formats.content import suffix_among
-from cpmodels._formats.files import located
-from cpmodels._formats.results import analysis_document
-from cpmodels._formats.solutions import Solution, read_solution
-from cpmodels._report.text import describe_analysis
-from cpmodels._report.wording import figure, printable
-from cpmodels._result import Result
-from cpmodels._verdict import Verdict, judge, result_of
+from cpmodels._files.content import suffix_among
+from cpmodels._files.files import located
+from cpmodels._files.results import analysis_document
+from cpmodels._files.solutions import Solution, read_solution
+from cpmodels._result.result import Result
+from cpmodels._show.text import describe_analysis
+from cpmodels._show.wording import figure, printable
+from cpmodels._solve.verdict import Verdict, judge, result_of
 from cpmodels.cli._console import plotting, prepare_kernels, print_json, read_instance, require_outputs, tell
 from cpmodels.cli._main import NEGATIVE, OK
 from graph_eval import Evaluator, InfeasibleOrder, Instance
-from graph_eval.exact import show
+from graph_eval.seam.data import show
 
 
 def check(options: Namespace) -> int:

@@ -11,11 +11,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cpmodels._formats.content import suffix_among
-from cpmodels._formats.files import is_same_file, require_writable
-from cpmodels._formats.instances import read
-from cpmodels._formats.json_text import dump
-from cpmodels._report.wording import percent, printable
+from cpmodels._files.content import suffix_among
+from cpmodels._files.files import is_same_file, require_writable
+from cpmodels._files.instances import read
+from cpmodels._files.json_text import dump
+from cpmodels._show.wording import percent, printable
 from cpmodels._solve.solve import Progress
 from cpmodels.cli._main import INTERRUPTED
 from graph_eval import InputError, Instance, compile_kernels

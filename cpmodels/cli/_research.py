@@ -4,11 +4,11 @@ from argparse import Namespace
 from pathlib import Path
 
 import cpmodels
-from cpmodels._content_key import content_key
-from cpmodels._formats.json_text import approximately
-from cpmodels._report.text import aligned
-from cpmodels._report.wording import figure, printable
-from cpmodels._table import store
+from cpmodels._bench import table as store
+from cpmodels._files.json_text import approximately
+from cpmodels._result.content_key import content_key
+from cpmodels._show.text import aligned
+from cpmodels._show.wording import figure, printable
 from cpmodels.cli._console import live_progress, prepare_kernels, print_json, read_instance, require_outputs, tell
 from cpmodels.cli._main import INTERRUPTED, NEGATIVE, OK
 from graph_eval import InputError, Instance

@@ -5,11 +5,11 @@ from argparse import Namespace
 from pathlib import Path
 
 import cpmodels
-from cpmodels._formats.files import write_atomically
-from cpmodels._formats.json_text import dump
-from cpmodels._formats.solutions import read_solution
-from cpmodels._question import Question
-from cpmodels._result import Result
+from cpmodels._files.files import write_atomically
+from cpmodels._files.json_text import dump
+from cpmodels._files.solutions import read_solution
+from cpmodels._result.question import Question
+from cpmodels._result.result import Result
 from cpmodels.cli._console import (
     live_progress,
     plotting,
@@ -21,7 +21,7 @@ from cpmodels.cli._console import (
 )
 from cpmodels.cli._main import INTERRUPTED, NEGATIVE, NO_ANSWER, OK
 from graph_eval import InfeasibleOrder, InputError, Instance
-from graph_eval.search._stopping import to_seconds
+from graph_eval.seam.data import to_seconds
 
 _SECONDS_TO_PRINT_AN_OPERATION = 3.5e-5
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpmodels._formats.content import suffix_among
-from cpmodels._formats.files import PathLike, warn, write_atomically
-from cpmodels._report.wording import printable
+from cpmodels._files.content import suffix_among
+from cpmodels._files.files import PathLike, warn, write_atomically
+from cpmodels._show.wording import printable
 
 INK, GREY, BLUE, RED = "#1d232a", "#6b7580", "#2b6cb0", "#c62828"
 

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 
-from cpmodels._report.wording import objective_name
-from cpmodels._result import Result, Tradeoff
+from cpmodels._result.result import Result, Tradeoff
+from cpmodels._show.wording import objective_name
 from cpmodels.plots._canvas import BLUE, GREY, RED, axes, finish, literal
 from graph_eval import InputError
 

@@ -8,9 +8,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cpmodels._report.bars import Bar, Chart
-from cpmodels._report.wording import figure
-from cpmodels._result import Result
+from cpmodels._result.result import Result
+from cpmodels._show.bars import Bar, Chart
+from cpmodels._show.wording import figure
 from cpmodels.plots._canvas import GREY, INK, axes, finish, literal
 from graph_eval import InputError, Schedule
 

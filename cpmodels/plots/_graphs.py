@@ -11,13 +11,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from numpy.typing import NDArray
 
-from cpmodels._report.bars import job_colour
-from cpmodels._report.wording import figure
+from cpmodels._show.bars import job_colour
+from cpmodels._show.wording import figure
 from cpmodels.plots._canvas import GREY, INK, RED, axes, literal
 from graph_eval import Arc, Cycle, Evaluator, InfeasibleOrder, InputError, Instance, g_arcs, h_arcs, label
-from graph_eval.exact import Number, show, to_amount
-from graph_eval.instance import Durations
-from graph_eval.order import OrderLike
+from graph_eval.seam.data import Durations, Number, OrderLike, show, to_amount
 
 _MOST_OPERATIONS = 1000
 _STYLES: dict[str, Any] = {"route": "solid", "machine": "dashed", "wrap": "dotted", "pallet": "dashdot"}

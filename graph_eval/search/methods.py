@@ -1,7 +1,6 @@
 """The searches, as functions from an instance to an order."""
 
 import math
-import os
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -9,17 +8,17 @@ from typing import Literal
 
 import numpy as np
 
-from graph_eval._kernels.layout import Ints
 from graph_eval.compilation import compile_kernels
-from graph_eval.errors import InputError
-from graph_eval.evaluator import Evaluator
-from graph_eval.exact import to_count, to_seed
-from graph_eval.instance import Durations, Instance
-from graph_eval.order import Order, OrderLike
-from graph_eval.search._dispatch import most_work_remaining
-from graph_eval.search._population import Population
-from graph_eval.search._stopping import Stop, run_together, to_seconds
-from graph_eval.search._tsab import MakespanSearch
+from graph_eval.graph.evaluator import Evaluator
+from graph_eval.graph.kernel_layout import Ints
+from graph_eval.runtime.stopping import Stop, run_together, to_seconds, to_workers
+from graph_eval.search.dispatch import most_work_remaining
+from graph_eval.search.makespan import MakespanSearch
+from graph_eval.search.population import Population
+from graph_eval.shop.errors import InputError
+from graph_eval.shop.exact import to_count, to_seed
+from graph_eval.shop.instance import Durations, Instance
+from graph_eval.shop.order import Order, OrderLike
 
 FirstPhase = Literal["tsab", "itsab"]
 
@@ -116,13 +115,6 @@ def cycle_tabu(
     population = Population(run.evaluator, run.start, seed=run.seed, workers=threads, iterations=limit)
     run_together([partial(population.run, run.stop)] * threads, run.stop)
     return run.result(population.best.order, population.iterations)
-
-
-def to_workers(workers: object) -> int:
-    """A number of threads; None means the cores that this process may use."""
-    if workers is not None:
-        return min(to_count(workers, "workers"), 256)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Run:

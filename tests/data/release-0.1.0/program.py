@@ -8,11 +8,12 @@ import pickle
 import sys
 from pathlib import Path
 
+from graph_eval.evaluator import Evaluator
+from graph_eval.instance import Instance
+
 import cpmodels
 import graph_eval
 from cpmodels.cli import main
-from graph_eval.evaluator import Evaluator
-from graph_eval.instance import Instance
 
 examples = Path(sys.argv[1])
 paper = cpmodels.read(examples / "paper.json")

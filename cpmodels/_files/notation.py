@@ -1,0 +1,128 @@
+"""Numbers as people write them: decimal commas, thousands separators, units and clock times."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+from cpmodels._files.files import warn
+from cpmodels._files.sheets import Typed
+from graph_eval import InputError
+from graph_eval.seam.data import shorten, to_fraction
+
+SECOND, MINUTE, HOUR = Fraction(1), Fraction(60), Fraction(3600)
+UNITS = {
+    **dict.fromkeys(["ms", "millisecond", "milliseconds"], SECOND / 1000),
+    **dict.fromkeys(["s", "sec", "secs", "sek", "second", "seconds"], SECOND),
+    **dict.fromkeys(["m", "min", "mins", "minute", "minutes"], MINUTE),
+    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], HOUR),
+    **dict.fromkeys(["d", "day", "days"], 24 * HOUR),
+}
+
+_CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d))?(?:[.,](\d{1,9}))?")
+_WITH_UNIT = re.compile(r"(.*[\d.])\s*([a-z]+)\.?")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '’_])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Time(NamedTuple):
+    """A number, and its unit in seconds if the cell or its column has one."""
+
+    value: Fraction
+    unit: Fraction | None
+
+
+class Notation:
+    """How one table writes its numbers. Only "1,234" and "1.234" are in doubt, and the other cells may settle them."""
+
+    def __init__(self, cells: Iterable[str], decimal: str | None, delimiter: str | None, file: str) -> None:
+        marks = {_evident_mark(_plain(cell)) for cell in set(cells) if not cell.isdigit() and type(cell) is not Typed}
+        marks.discard(None)
+        self._told, self._mark = decimal, decimal or (marks.pop() if len(marks) == 1 else None)
+        self._delimiter, self._file = delimiter, file
+        # A large table has few different numbers.
+        self.number, self.time = (
+            lru_cache(1 << 14, typed=True)(self._number),
+            lru_cache(1 << 14, typed=True)(self._time),
+        )
+
+    def _number(self, cell: str, what: str) -> Fraction:
+        """A count or a price, which may have a currency sign."""
+        text = "".join(letter for letter in _plain(cell) if unicodedata.category(letter) != "Sc").strip()
+        return self._value(text, cell, what)
+
+    def _time(self, cell: str, what: str, column_unit: Fraction | None) -> Time:
+        if cell.isascii() and cell.isdigit():
+            return Time(to_fraction(cell, what), column_unit)
+        text = _plain(cell)
+        if clock := _CLOCK.fullmatch(text):
+            value = Fraction(f"0.{clock[4] or 0}") + int(clock[1]) * 60 + int(clock[2])
+            if clock[3]:
+                return Time(value + 59 * int(value) + int(clock[3]), SECOND)
+            return Time(value, MINUTE if column_unit == HOUR else SECOND)
+        if (suffixed := _WITH_UNIT.fullmatch(text)) and suffixed[2] in UNITS:
+            return Time(self._value(suffixed[1], cell, what), UNITS[suffixed[2]])
+        return Time(self._value(text, cell, what), column_unit)
+
+    def _value(self, text: str, cell: str, what: str) -> Fraction:
+        if type(cell) is not Typed and not text.isdigit():
+            mark = self._told or _evident_mark(text) or self._mark or self._unsettled_mark(text, what)
+            if grouped := _GROUPED[mark].fullmatch(text):
+                text = text.replace(grouped[1], "")
+            elif mark == "," and "." in text:
+                raise InputError(f"{what} is {shorten(cell)}, but the decimal mark is a comma")
+            text = text.replace(mark, ".")
+        if not re.fullmatch(r"[+-]?[\d.]+(e[+-]?\d+|\s*/\s*\d+)?", text):
+            raise InputError(f"{what} must be a number, not {shorten(cell)}")
+        return to_fraction(text, what)
+
+    def _unsettled_mark(self, text: str, what: str) -> str:
+        if _EITHER_WAY.fullmatch(text):
+            choice = "--decimal point or --decimal comma"
+            if "," in text or self._delimiter == ";":
+                raise InputError(f'{what} "{text}" could have three decimals or a thousands separator; give {choice}')
+            if self._delimiter != ",":
+                self._mark = "."
+                warn(f'{self._file}: "{text}" was read with a decimal point; to be sure, give {choice}')
+        return "."
+
+
+def _plain(cell: str) -> str:
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")).lower()
+
+
+def _evident_mark(text: str) -> str | None:
+    """The decimal mark that this number shows beyond doubt, if any."""
+    found = re.fullmatch(r"[^\w.,]*([\d.,'’ ]*\d)(e[+-]?\d+)?[^\d:]*", text) if len(text) < 100 else None
+    if not found or _EITHER_WAY.fullmatch(digits := found[1]):
+        return None
+    marks = re.findall(r"[.,]", digits)
+    if len(marks) > 1 and len(set(marks)) == 1:
+        return "," if marks[0] == "." else "."
+    return str(marks[-1]) if marks else None
+
+
+def common_unit(times: Iterable[tuple[str, Time]], declared: Fraction | None, file: str) -> Fraction | None:
+    """The unit of a table's results: the declared one, or else the smallest that a cell has. Times come with places."""
+    places = {time.unit: place for place, time in times if time.value}
+    units = [unit for unit in places if unit]
+    if declared or not units:
+        return declared
+    if None in places:
+        raise InputError(
+            f"{places[None]}: a time has no unit, while the one on {places[units[0]]} has one or is a clock time; "
+            'put the unit in the header, as in "duration (s)", or give --time-unit'
+        )
+    if len(units) > 1:
+        name = next(name for name, unit in UNITS.items() if unit == min(units) and name != "m")
+        warn(f"{file} mixes units of time, so all times are in {name}; choose another unit with --time-unit")
+    return min(units)
+
+
+def in_unit(time: Time, unit: Fraction | None) -> Fraction:
+    return time.value if not unit or time.unit in (None, unit) else time.value * (time.unit or 1) / unit

@@ -1,0 +1,120 @@
+"""Results as JSON, and as tables."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from cpmodels._files.content import TABLE_SUFFIXES, save_tables
+from cpmodels._files.files import PathLike, write_atomically
+from cpmodels._files.json_text import approximately, dump
+from cpmodels._files.sheets import Cell, Table
+from cpmodels._result.content_key import content_key
+from cpmodels._result.result import Result
+from graph_eval import Analysis, Schedule, named_order
+
+FORMAT = 1
+
+_COLUMNS = ("operation", "job", "machine", "position", "start", "duration", "end", "hurried_by", "cycle_time", "status")
+
+
+def write_result(result: Result, path: PathLike) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix not in TABLE_SUFFIXES:
+        write_atomically(path, dump(result_document(result)) + "\n")
+        return
+    tables = {"schedule": _schedule_table(result)}
+    if suffix == ".xlsx":
+        figures = [(name, approximately(value)) for name, value in _figures(result).items()]
+        tables["summary"] = [("instance", result.instance.name), ("status", result.status), *figures]
+    save_tables(path, tables)
+
+
+def result_document(result: Result) -> dict[str, Any]:
+    instance, schedule, cycle, figures = result.instance, result.schedule, result.critical_cycle, _figures(result)
+    document: dict[str, Any] = {
+        "format": FORMAT,
+        "instance": instance.name,
+        "instance_key": content_key(instance),
+        "method": result.method,
+        "durations": result.durations,
+        "minimised": result.minimised,
+        "status": result.status,
+        **{name: approximately(value) for name, value in figures.items()},
+        "gap": result.gap,
+        "runtime": round(result.runtime, 3),
+        "interrupted": result.interrupted,
+        "notes": list(result.notes),
+        "order": named_order(instance, schedule.order) if schedule else None,
+        "operations": _operations(schedule) if schedule else None,
+        "critical_cycle": [instance.operations[op].name for op in cycle.operations] if cycle else None,
+        "history": [
+            {"elapsed": round(elapsed, 3), "objective": approximately(objective), "lower_bound": approximately(bound)}
+            for elapsed, objective, bound in result.history
+        ],
+    }
+    exact: dict[str, Any] = {name: _exact(value) for name, value in figures.items()}
+    if result.bounds is not None:
+        document["bounds"] = {size: approximately(bound) for size, bound in result.bounds.items()}
+        exact["bounds"] = {size: _exact(bound) for size, bound in result.bounds.items()}
+    exact["starts"] = list(map(str, schedule.starts)) if schedule else None
+    exact["durations"] = list(map(str, schedule.durations)) if schedule else None
+    return document | {"exact": exact}
+
+
+def analysis_document(analysis: Analysis) -> dict[str, Any]:
+    names = [op.name for op in analysis.schedule.instance.operations]
+    groups = {
+        "slack": dict(zip(names, analysis.slack, strict=True)),
+        "cycle_times": analysis.cycle_times,
+        "utilisation": analysis.utilisation,
+        "setup_share": analysis.setup_share,
+        "flow_times": analysis.flow_times,
+    }
+
+    def converted(convert: Any) -> dict[str, Any]:
+        figures = {"cycle_time": analysis.schedule.cycle_time, "work_in_process": analysis.work_in_process}
+        tables = {title: {name: convert(value) for name, value in group.items()} for title, group in groups.items()}
+        return {name: convert(value) for name, value in figures.items()} | tables
+
+    return {"format": FORMAT, **converted(approximately), "exact": converted(str)}
+
+
+def _figures(result: Result) -> dict[str, Fraction | None]:
+    always = {name: getattr(result, name) for name in ("cycle_time", "cost", "objective", "lower_bound")}
+    optional = {
+        name: getattr(result, name) for name in ("cycle_time_limit", "cycle_cost", "best_cycle_time", "makespan")
+    }
+    return always | {name: value for name, value in optional.items() if value is not None}
+
+
+def _exact(value: Fraction | None) -> str | None:
+    return None if value is None else str(value)
+
+
+def _operations(schedule: Schedule) -> list[dict[str, Any]]:
+    instance, saved = schedule.instance, dict(schedule.hurried)
+    return [
+        {
+            "name": op.name,
+            "job": instance.jobs[op.job].name,
+            "machine": instance.machines[op.machine],
+            "start": approximately(schedule.starts[index]),
+            "duration": approximately(schedule.durations[index]),
+            **({"hurried_by": approximately(saved[index])} if index in saved else {}),
+        }
+        for index, op in enumerate(instance.operations)
+    ]
+
+
+def _schedule_table(result: Result) -> Table:
+    """Times are plain decimals, since a spreadsheet would take 10/3 for a date."""
+    instance, schedule = result.instance, result.schedule
+    if not schedule:
+        return [_COLUMNS, [*[None] * (len(_COLUMNS) - 1), result.status]]
+    place = {op: position for sequence in schedule.order for position, op in enumerate(sequence, 1)}
+    saved, rows = dict(schedule.hurried), []
+    for index, op in enumerate(instance.operations):
+        times = schedule.starts[index], schedule.durations[index], schedule.ends[index], saved.get(index)
+        names: list[Cell] = [op.name, instance.jobs[op.job].name, instance.machines[op.machine], place[index]]
+        rows.append([*names, *map(approximately, (*times, schedule.cycle_time)), result.status])
+    return [_COLUMNS, *rows]

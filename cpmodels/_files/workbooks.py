@@ -1,0 +1,114 @@
+"""Grids of cells, read from xlsx workbooks and written to them."""
+
+import datetime
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import openpyxl
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.utils.cell import range_boundaries
+from openpyxl.utils.datetime import to_excel
+
+from cpmodels._files.sheets import Cell, Row, Sheet, Table, Typed
+from graph_eval import InputError
+from graph_eval.seam.data import show
+
+MAX_UNPACKED_BYTES = 256 * 2**20
+
+_MOST_CELLS = 10_000_000
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_SPAN = re.compile(rb'<(?:\w+:)?(?:mergeCell|hyperlink) [^>]*?ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
+
+
+def read_workbook(data: bytes, with_hidden: bool = False) -> list[Sheet]:
+    """Each sheet as text. A time-formatted cell becomes a number with its unit."""
+    try:
+        has_formulas = _inspect(data)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About styles and extensions, which we do not read.
+            values = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
+            formulas = openpyxl.load_workbook(io.BytesIO(data)) if has_formulas else values
+        shown = [sheet for sheet in values.worksheets if with_hidden or sheet.sheet_state == "visible"]
+        return [_sheet(sheet, formulas[sheet.title]) for sheet in shown]
+    except InputError:
+        raise
+    except Exception as error:  # A damaged archive can fail anywhere in zipfile, zlib, the XML parser or openpyxl.
+        raise InputError(f"this is not an xlsx workbook, or it is damaged ({str(error)[:100]})") from None
+
+
+def _inspect(data: bytes) -> bool:
+    """Refuse what would exhaust the memory, and say whether there are formulas."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "content.xml" in archive.namelist():
+            raise InputError("this is an OpenDocument file; save it as xlsx or CSV")
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(f"the workbook unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MiB")
+        parts = [archive.read(name) for name in archive.namelist() if name.endswith(".xml")]
+    spans = (range_boundaries(span.decode()) for part in parts for span in _SPAN.findall(part))
+    if sum((right - left + 1) * (bottom - top + 1) for left, top, right, bottom in spans) > _MOST_CELLS // 10:
+        raise InputError(f"the workbook merges more than the limit of {_MOST_CELLS // 10:,} cells")
+    return any(_FORMULA.search(part) for part in parts)
+
+
+def _sheet(values: Any, formulas: Any) -> Sheet:
+    # The public iterators would visit every empty cell up to the farthest one that has a format.
+    grid: dict[int, dict[int, str]] = {}
+    for (row, column), cell in values._cells.items():
+        text = _text(cell)
+        if cell.value is None and cell.data_type == "n" and formulas.cell(row, column).data_type == "f":
+            text = "a formula that was never calculated"
+        if text:
+            grid.setdefault(row, {})[column] = text
+    for span in values.merged_cells.ranges:
+        if text := grid.get(span.min_row, {}).get(span.min_col, ""):
+            for row in range(span.min_row + 1, span.max_row + 1):
+                grid.setdefault(row, {})[span.min_col] = text
+    if sum(map(max, grid.values())) > _MOST_CELLS:
+        raise InputError(f'sheet "{values.title}" spans more than the limit of {_MOST_CELLS:,} cells')
+    rows = [Row(row, [grid[row].get(c + 1, "") for c in range(max(grid[row]))]) for row in sorted(grid)]
+    return Sheet(rows, title=values.title)
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, datetime.time | datetime.timedelta) or getattr(value, "year", 9999) <= 1900:
+        seconds = Decimal(round(to_excel(value) * 86_400_000)) / 1000
+        in_minutes = "s" not in cell.number_format.lower() and seconds % 60 == 0
+        return Typed(f"{seconds / 60:f} min" if in_minutes else f"{seconds:f} s")
+    if isinstance(value, datetime.date):
+        return f"the date {value:%Y-%m-%d}"
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Typed(repr(value).removesuffix(".0"))
+    return "" if value is None else unicodedata.normalize("NFC", str(value)).strip().strip("\u200b\ufeff")
+
+
+def write_workbook(tables: Mapping[str, Table]) -> bytes:
+    """One sheet for each table, whose first row is its header."""
+    workbook, output = openpyxl.Workbook(write_only=True), io.BytesIO()
+    for title, table in tables.items():
+        sheet = workbook.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        for row in table:
+            sheet.append([_cell(sheet, value) for value in row])
+    workbook.save(output)
+    return output.getvalue()
+
+
+def _cell(sheet: Any, value: Cell) -> Any:
+    if isinstance(value, Fraction):
+        short = "/" not in show(value) and len(show(value)) < 15
+        value = float(value) if short else str(value)
+    if not isinstance(value, str):
+        return value
+    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(lambda found: ascii(found[0])[1:-1], value))
+    # Otherwise a name that starts with = would be a formula.
+    cell.data_type = "s"
+    return cell

@@ -1,0 +1,151 @@
+"""What a solution file claims, held against the instance."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from cpmodels._files.files import PathLike, located
+from cpmodels._files.json_text import approximately, items
+from cpmodels._files.results import FORMAT
+from cpmodels._files.solutions import Solution, read_solution
+from cpmodels._result.content_key import content_key
+from cpmodels._result.question import Question
+from cpmodels._result.result import Bounds, Result
+from cpmodels._solve.evaluate import evaluate
+from graph_eval import Cycle, Evaluator, InfeasibleOrder, InputError, Instance, Schedule, Violation, check, label
+from graph_eval.seam.data import DurationMode, Number, show, to_amount, to_fraction
+
+_NOT_VOUCHED_FOR = "The file's status and bound are left out: the schedule or the instance has changed since."
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """``least`` is the order's own T(π), where the file has only an order and a claimed cycle time."""
+
+    violations: list[Violation]
+    cycle_time: Fraction
+    tolerance: Fraction
+    schedule: Schedule | None = None
+    least: Fraction | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = {"cycle_time": self.cycle_time, "least_cycle_time": self.least, "tolerance": self.tolerance}
+        figures["cost"] = self.schedule.cost if self.schedule else None
+        violations = [
+            {
+                "constraint": violation.constraint,
+                "amount": approximately(violation.amount),
+                "exact_amount": str(violation.amount),
+                "operations": list(violation.operations),
+                "message": violation.message,
+            }
+            for violation in self.violations
+        ]
+        return {
+            "format": FORMAT,
+            "valid": not violations,
+            **{name: approximately(value) for name, value in figures.items()},
+            "violations": violations,
+            "exact": {name: None if value is None else str(value) for name, value in figures.items()},
+        }
+
+
+def judge(
+    instance: Instance, solution: Solution, durations: DurationMode = "free", tolerance: Number | None = None
+) -> Verdict:
+    if solution.cycle_time is None:
+        raise InputError('there is no "cycle_time" to check; to find the order\'s own, use cpmodels evaluate')
+    claimed = solution.cycle_time
+    allowed = solution.tolerance if tolerance is None else to_amount(tolerance, "the tolerance")
+    if solution.schedules:
+        plain, *stale = solution.schedules
+        violations = check(plain, allowed) or [
+            replace(v, message=f'in the "exact" block, {v.message}') for other in stale for v in check(other, allowed)
+        ]
+        return Verdict(violations, claimed, allowed, plain)
+    names = [op.name for op in instance.operations]
+    try:
+        cycle: Cycle = Evaluator(instance, durations).critical_cycle(solution.order)
+    except InfeasibleOrder as error:
+        deadlock = Violation("deadlock", Fraction(0), tuple(names[op] for op in error.cycle), str(error))
+        return Verdict([deadlock], claimed, allowed)
+    least, through = cycle.cycle_time, tuple(names[op] for op in cycle.operations)
+    if least - claimed > allowed:
+        path = " -> ".join(through[:30]) + " -> ..." * (len(through) > 30)
+        message = f"the cycle {path} of H(π) needs {show(least)}, which is more than the claimed {show(claimed)}"
+        return Verdict([Violation("cycle_time", least - claimed, through, message)], claimed, allowed, least=least)
+    schedule = label(instance, solution.order, max(claimed, least), durations)
+    assert isinstance(schedule, Schedule)
+    return Verdict(check(schedule), claimed, allowed, least=least)
+
+
+def read_result(path: PathLike, instance: Instance) -> Result:
+    """A result file, checked again. An order without times is evaluated. Raises `InputError` if it is infeasible.
+
+    The stored status and bound are kept only if the instance and the objective are still those that were solved.
+    """
+    solution = read_solution(path, instance)
+    with located(path):
+        return result_of(instance, solution)
+
+
+def result_of(
+    instance: Instance, solution: Solution, durations: DurationMode = "free", tolerance: Number | None = None
+) -> Result:
+    if solution.cycle_time is not None and (violations := judge(instance, solution, durations, tolerance).violations):
+        raise InputError(f"the schedule is not feasible ({violations[0]}); cpmodels check lists all that is wrong")
+    if not solution.schedules:
+        return evaluate(instance, solution.order, durations=durations)
+    schedule, document = solution.schedules[0], solution.document
+    plain = Result(instance, "file", "feasible", schedule, schedule.cycle_time, Evaluator(instance).lower_bound, 0.0)
+    try:
+        stored = _as_stored(plain, document) if document.get("instance_key") == content_key(instance) else None
+    except (InputError, KeyError, TypeError, ValueError, AttributeError, ArithmeticError):
+        stored = None
+    if stored and not check(schedule):
+        return stored
+    return replace(plain, notes=(_NOT_VOUCHED_FOR,) * ("instance_key" in document))
+
+
+def _as_stored(plain: Result, document: dict[str, Any]) -> Result | None:
+    def fraction(value: Any) -> Fraction | None:
+        return None if value is None else to_fraction(value, limited=False)
+
+    exact, schedule = document["exact"], plain.schedule
+    assert schedule is not None
+    figures = {
+        name: fraction(exact.get(name)) for name in ("objective", "lower_bound", "cycle_time_limit", "cycle_cost")
+    }
+    question = Question.of(document["durations"], figures["cycle_time_limit"], figures["cycle_cost"])
+    if document["minimised"] == "custom":
+        unchanged = list(map(str, schedule.starts + schedule.durations)) == exact["starts"] + exact["durations"]
+    else:
+        unchanged = question.value(schedule) == figures["objective"]
+    if not unchanged or str(schedule.cycle_time) != exact["cycle_time"]:
+        return None
+    proved = document["status"] == "optimal" and figures["lower_bound"] == figures["objective"]
+    history = [
+        Bounds(float(entry["elapsed"]), _nearly(entry["objective"]), _nearly(entry["lower_bound"]) or Fraction(0))
+        for entry in items(document["history"], "history")
+    ]
+    return replace(
+        plain,
+        method=str(document["method"]),
+        status="optimal" if proved else "feasible",
+        objective=figures["objective"],
+        lower_bound=figures["lower_bound"],
+        runtime=float(document["runtime"]),
+        durations=question.durations,
+        minimised="custom" if document["minimised"] == "custom" else question.minimised,
+        cycle_time_limit=question.limit,
+        cycle_cost=question.price,
+        makespan=fraction(exact.get("makespan")),
+        bounds={size: fraction(bound) for size, bound in exact["bounds"].items()} if "bounds" in exact else None,
+        history=tuple(history),
+        notes=tuple(map(str, document["notes"])),
+        interrupted=bool(document["interrupted"]),
+    )
+
+
+def _nearly(value: Any) -> Fraction | None:
+    return None if value is None else Fraction(value).limit_denominator(10**6)

@@ -1,1 +1,0 @@
-"""The table of best known cycle times. Nothing that solves may import it."""

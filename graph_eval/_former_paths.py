@@ -1,0 +1,29 @@
+"""The modules of release 0.1.0 that have moved. Programs and pickles that name them still find their content."""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+
+_NEW_HOMES = {
+    "analysis": "graph.analysis",
+    "bounds": "graph.bounds",
+    "checker": "checkers.schedules",
+    "decomposition": "graph.decomposition",
+    "errors": "shop.errors",
+    "evaluator": "graph.evaluator",
+    "exact": "shop.exact",
+    "graphs": "graph.arcs",
+    "instance": "shop.instance",
+    "labeling": "graph.labeling",
+    "order": "shop.order",
+    "parts": "shop.parts",
+    "pricing": "graph.pricing",
+    "schedule": "shop.schedule",
+}
+
+
+def keep_importable(package: ModuleType) -> None:
+    for former, home in _NEW_HOMES.items():
+        module = import_module(f"{package.__name__}.{home}")
+        sys.modules[f"{package.__name__}.{former}"] = module
+        setattr(package, former, module)

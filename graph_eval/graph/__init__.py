@@ -1,0 +1,1 @@
+"""G(π) and H(π): an order's cycle time, its schedule, its cheapest durations and its analysis."""

@@ -1,0 +1,1 @@
+"""How work runs: compiled kernels, their cache, deadlines and threads."""

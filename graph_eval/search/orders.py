@@ -1,0 +1,55 @@
+"""Flat orders as the searches make and mix them."""
+
+import numpy as np
+
+from graph_eval.graph.kernel_layout import Ints, Links, Shop
+from graph_eval.search.moves_kernel import Paths, walk_towards
+
+_MOST_PAIRS = 200_000
+
+
+def by_keys(shop: Shop, keys: np.ndarray) -> Ints:
+    """The order that sorts each machine by key, then by index. Feasible if keys never fall along an arc of a job."""
+    return np.lexsort((keys, shop.machine[: shop.operations]))
+
+
+def chains(shop: Shop) -> Ints:
+    """For each operation, the first of the run of consecutive operations that it belongs to."""
+    index = np.arange(shop.operations)
+    return np.maximum.accumulate(np.where(shop.job_prev[: shop.operations] == index - 1, 0, index))
+
+
+def random_order(shop: Shop, generator: np.random.Generator) -> Ints:
+    """A random order that does not deadlock."""
+    steps = generator.exponential(size=shop.operations).cumsum()
+    keys = steps - steps[chains(shop)] + generator.exponential(size=shop.operations)[chains(shop)]
+    return by_keys(shop, after_pallets(shop, keys))
+
+
+def after_pallets(shop: Shop, keys: np.ndarray) -> np.ndarray:
+    """Delay each run of operations that waits, within the cycle, for the pallet of an earlier one."""
+    firsts = np.unique(chains(shop))
+    for first, stop in zip(firsts, [*firsts[1:], shop.operations], strict=True):
+        if shop.job_prev[first] < shop.operations:
+            keys[first:stop] += max(0, keys[shop.job_prev[first]] - keys[first] + 1)
+    return keys
+
+
+def distance(shop: Shop, one: Ints, other: Ints) -> int:
+    """The number of pairs that two orders have the other way round, or for long sequences an estimate of it."""
+    places = np.argsort(other)[one]
+    longest = int(np.diff(shop.offset).max())
+    if longest * shop.operations > _MOST_PAIRS:
+        # Spearman's footrule lies between the number of inversions and twice that.
+        return int(np.abs(places - np.arange(len(places))).sum()) * 2 // 3
+    return sum(int(np.count_nonzero(places[:-gap] > places[gap:])) for gap in range(1, longest))
+
+
+def relinked(shop: Shop, start: Ints, goal: Ints, swaps: int, generator: np.random.Generator) -> Ints:
+    """The order reached by ``swaps`` random steps on a shortest path from ``start`` to ``goal``."""
+    order = start.copy()
+    paths = Paths.allocate(shop, int(generator.integers(2**63)))
+    # Each swap may cost a pass over the operations, and a kernel must return soon.
+    swaps = min(swaps, 200_000_000 // shop.operations)
+    walk_towards(shop, order, np.argsort(goal), swaps, Links.allocate(shop), paths)
+    return order

@@ -1,0 +1,185 @@
+"""A population of tabu searches on T(π), which any number of threads advance together."""
+
+import math
+import threading
+from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from graph_eval.graph.evaluator import Evaluator
+from graph_eval.graph.kernel_layout import Ints
+from graph_eval.runtime.stopping import Stop
+from graph_eval.search.orders import distance, random_order, relinked
+from graph_eval.search.walk import walk
+
+# The first epoch's members, and its moves without gain per operation. Both grow with each epoch.
+_FIRST_SIZE, _FIRST_PATIENCE, _GROWTH = 5, 10, 1.5
+_MOST_MEMBERS, _LAST_EPOCH_TO_GROW = 30, 8
+_GENERATIONS = 8
+# The distance that members keep at first, as a share of the distance between unrelated local optima.
+_RADIUS = 0.3
+
+
+class _Member(NamedTuple):
+    value: Fraction
+    order: Ints
+
+
+class Population:
+    """Each run starts midway between two members, and its result competes for a place.
+
+    Members must keep a distance, which shrinks to nothing over an epoch, so that the population explores first and
+    converges last. Each epoch starts afresh, larger and more patient than the one before: an easy instance ends
+    early, and a hard one uses whatever time it gets.
+
+    Runs are numbered, and run t starts from the population as it was after run t - ``lag``. So the outcome of a
+    number of iterations does not depend on how fast each thread happens to be.
+    """
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        start: Ints,
+        *,
+        seed: int,
+        workers: int,
+        iterations: int | None = None,
+        report: Callable[[Fraction, Ints], None] | None = None,
+    ) -> None:
+        self._evaluator, self._shop, self._seed, self._report = evaluator, evaluator._shop.arrays, seed, report
+        self._lag = max(4, 2 * workers)
+        self._limit = math.inf if iterations is None else iterations
+        self._turn = threading.Condition()
+        self._issued = self._merged = 0
+        self._finished: dict[int, tuple[_Member, int]] = {}
+        self._members: list[_Member] = []
+        self._epoch, self._age, self._spread = 0, 0, 0.0
+        self.best = _Member(evaluator._flat_cycle_time(start), start)
+        #: The search ends on reaching this value. Raise it as better bounds become known.
+        self.target = evaluator.lower_bound
+        self.iterations = 0
+        self.last_gain = 0
+
+    @property
+    def done(self) -> bool:
+        return self.best.value <= self.target or self.iterations >= self._limit
+
+    @property
+    def settled(self) -> bool:
+        """Whether a whole epoch has ended, and the last gain is long past."""
+        return self._epoch > 0 and self.iterations > 2 * self.last_gain
+
+    def run(self, stop: Stop) -> None:
+        while not (stop or self.done):
+            self.step(stop)
+
+    def offer(self, value: Fraction, order: Ints) -> None:
+        """Take in an order that was found elsewhere."""
+        member = _Member(value, order)
+        with self._turn:
+            self._record(member)
+            if len(self._members) >= self._size:
+                self._admit(member)
+
+    def polish(self, order: Ints, stop: Stop) -> None:
+        """One run from an order that was found elsewhere, in a region that the population may never have seen."""
+        generator = np.random.default_rng(self._seed)
+        value, order, _ = walk(
+            self._evaluator, order, generator, stop, patience=self._patience, budget=math.inf, target=self.target
+        )
+        self.offer(value, order)
+
+    def step(self, stop: Stop) -> None:
+        """Make one run."""
+        with self._turn:
+            while not self._caught_up():
+                self._turn.wait(0.05)
+                if stop:
+                    return
+            if self.done:
+                return
+            ticket, self._issued = self._issued, self._issued + 1
+            generator = np.random.default_rng([self._seed, ticket])
+            start, goal = self._parents(ticket, generator)
+            budget = math.inf if self._limit == math.inf else -((self.iterations - self._limit) // self._lag)
+            patience = self._patience
+        if goal is not start:
+            start = relinked(self._shop, start, goal, self._swaps(start, goal), generator)
+        live = self._improved if self._limit == math.inf else None
+        value, order, moves = walk(
+            self._evaluator, start, generator, stop, patience=patience, budget=budget, target=self.target, report=live
+        )
+        with self._turn:
+            self._finished[ticket] = _Member(value, order), max(moves, 1)
+            if live or stop:
+                self._record(_Member(value, order))
+            self._turn.notify_all()
+
+    @property
+    def _growth(self) -> float:
+        return float(_GROWTH ** min(self._epoch, _LAST_EPOCH_TO_GROW))
+
+    @property
+    def _size(self) -> int:
+        return min(_MOST_MEMBERS, round(_FIRST_SIZE * self._growth))
+
+    @property
+    def _patience(self) -> int:
+        return round(_FIRST_PATIENCE * min(self._shop.operations, 2000) * self._growth)
+
+    def _caught_up(self) -> bool:
+        # Without an iteration limit the clock decides the outcome anyway, so nobody needs to wait.
+        timed = self._limit == math.inf
+        while not self.done and (self._finished if timed else self._merged <= self._issued - self._lag):
+            ticket = min(self._finished) if timed else self._merged
+            if ticket not in self._finished:
+                return False
+            member, moves = self._finished.pop(ticket)
+            self._merged += 1
+            self.iterations += moves
+            self._record(member)
+            self._admit(member)
+            self._turn.notify_all()
+        return True
+
+    def _improved(self, value: Fraction, order: Ints) -> None:
+        with self._turn:
+            self._record(_Member(value, order))
+
+    def _record(self, member: _Member) -> None:
+        if member.value < self.best.value:
+            self.best, self.last_gain = member, self.iterations
+            if self._report:
+                self._report(*member)
+
+    def _parents(self, ticket: int, generator: np.random.Generator) -> tuple[Ints, Ints]:
+        if ticket == 0:
+            return self.best.order, self.best.order
+        if len(self._members) >= self._size:
+            one, other = generator.choice(len(self._members), 2, replace=False)
+            return self._members[one].order, self._members[other].order
+        fresh = random_order(self._shop, generator)
+        # A large shop would spend the whole run on the way down from a random order.
+        return (fresh, fresh) if self._shop.operations <= 1000 else (self.best.order, fresh)
+
+    def _swaps(self, start: Ints, goal: Ints) -> int:
+        return min(distance(self._shop, start, goal) // 2 + 1, 2 * self._shop.operations)
+
+    def _admit(self, child: _Member) -> None:
+        members = self._members
+        distances = [distance(self._shop, child.order, member.order) for member in members]
+        if len(members) < self._size:
+            self._spread = sum(distances) / max(1, len(members))
+            members.append(child)
+            return
+        self._age += 1
+        left = 1 - self._age / (_GENERATIONS * self._size)
+        radius = _RADIUS * self._spread * left
+        near = [index for index, apart in enumerate(distances) if apart <= radius]
+        rival = max(near or range(len(members)), key=lambda index: members[index].value)
+        if child.value <= min(members[index].value for index in near or [rival]):
+            members[rival] = child
+        if left <= -0.2:
+            self._epoch, self._age, self._members = self._epoch + 1, 0, []

@@ -1,0 +1,1 @@
+"""Frozen data, validated once: exact numbers, jobs, the instance, orders and schedules."""
