@@ -6,6 +6,8 @@ Names are imported on first use, so that the command line starts at once and a s
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from cpmodels._result.outlets import outlets as _outlets
+
 if TYPE_CHECKING:
     from cpmodels._bench.bench import bench
     from cpmodels._bench.campaign import Campaign
@@ -24,11 +26,26 @@ if TYPE_CHECKING:
     from cpmodels._solve.solve import Progress, solve
     from cpmodels._solve.tradeoff import tradeoff
     from cpmodels._solve.verdict import read_result
-    from graph_eval import InfeasibleOrder, InputError, InputWarning, Instance, Job, Operation, Schedule, Setup, check
+    from graph_eval import (
+        Alternative,
+        InfeasibleOrder,
+        InputError,
+        InputWarning,
+        Instance,
+        Job,
+        Machine,
+        Operation,
+        Schedule,
+        Setup,
+        Travel,
+        Vehicle,
+        check,
+    )
 
 __version__ = "0.2.0"
 
 __all__ = [
+    "Alternative",
     "Campaign",
     "CpSatModel",
     "InfeasibleOrder",
@@ -36,6 +53,7 @@ __all__ = [
     "InputWarning",
     "Instance",
     "Job",
+    "Machine",
     "MilpModel",
     "Operation",
     "Program",
@@ -45,6 +63,8 @@ __all__ = [
     "Schedule",
     "Setup",
     "Tradeoff",
+    "Travel",
+    "Vehicle",
     "assert_near_optimal",
     "bench",
     "best_known",
@@ -82,6 +102,16 @@ _HOMES = {
     "_bench.reference": ["Reference", "assert_near_optimal", "best_known"],
     "_solve.verdict": ["read_result"],
 }
+
+_outlets.plug_in(
+    result_document="cpmodels._files.results:result_document",
+    write_result="cpmodels._files.results:write_result",
+    describe="cpmodels._show.text:describe",
+    describe_tradeoff="cpmodels._show.text:describe_tradeoff",
+    describe_campaign="cpmodels._bench.reports:describe",
+    notebook_table="cpmodels._show.page:notebook_table",
+    notebook_tradeoff="cpmodels._show.page:notebook_tradeoff",
+)
 
 if not TYPE_CHECKING:
 

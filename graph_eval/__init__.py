@@ -13,23 +13,25 @@ from graph_eval.graph.evaluator import Evaluator
 from graph_eval.graph.labeling import label
 from graph_eval.graph.pricing import cheapest_schedule
 from graph_eval.search import SearchResult, cycle_tabu, hybrid, itsab, tsab
-from graph_eval.shop.errors import InfeasibleOrder, InputError, InputWarning
-from graph_eval.shop.instance import Arc, Instance, Task
-from graph_eval.shop.order import (
-    Order,
-    as_order,
-    named_order,
+from graph_eval.shop.encodings import (
     order_from_job_permutation,
     order_from_job_sequences,
     order_from_priorities,
     order_from_start_times,
 )
-from graph_eval.shop.parts import Job, Operation, Setup
+from graph_eval.shop.equipment import Machine, Travel, Vehicle
+from graph_eval.shop.errors import InfeasibleOrder, InputError, InputWarning
+from graph_eval.shop.instance import Arc, Instance, Task
+from graph_eval.shop.occupation import VehicleMove
+from graph_eval.shop.order import Arrangement, Order, Turn, as_order, named_order, named_rings
+from graph_eval.shop.parts import Alternative, Job, Operation, Setup
 from graph_eval.shop.schedule import Schedule
 
 __all__ = [
+    "Alternative",
     "Analysis",
     "Arc",
+    "Arrangement",
     "Cycle",
     "Evaluator",
     "InfeasibleOrder",
@@ -38,6 +40,7 @@ __all__ = [
     "Instance",
     "Job",
     "KappaBounds",
+    "Machine",
     "Move",
     "Operation",
     "Order",
@@ -45,6 +48,10 @@ __all__ = [
     "SearchResult",
     "Setup",
     "Task",
+    "Travel",
+    "Turn",
+    "Vehicle",
+    "VehicleMove",
     "Violation",
     "as_order",
     "cheapest_schedule",
@@ -58,6 +65,7 @@ __all__ = [
     "itsab",
     "label",
     "named_order",
+    "named_rings",
     "order_from_job_permutation",
     "order_from_job_sequences",
     "order_from_priorities",

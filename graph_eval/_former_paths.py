@@ -15,7 +15,7 @@ _NEW_HOMES = {
     "graphs": "graph.arcs",
     "instance": "shop.instance",
     "labeling": "graph.labeling",
-    "order": "shop.order",
+    "order": "shop.order shop.encodings",
     "parts": "shop.parts",
     "pricing": "graph.pricing",
     "schedule": "shop.schedule",
@@ -23,7 +23,10 @@ _NEW_HOMES = {
 
 
 def keep_importable(package: ModuleType) -> None:
-    for former, home in _NEW_HOMES.items():
-        module = import_module(f"{package.__name__}.{home}")
-        sys.modules[f"{package.__name__}.{former}"] = module
+    for former, homes in _NEW_HOMES.items():
+        module = ModuleType(f"{package.__name__}.{former}")
+        for home in homes.split():
+            content = vars(import_module(f"{package.__name__}.{home}"))
+            vars(module).update({name: thing for name, thing in content.items() if not name.startswith("_")})
+        sys.modules[module.__name__] = module
         setattr(package, former, module)

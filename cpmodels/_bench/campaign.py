@@ -9,6 +9,7 @@ from typing import Any, Self
 from cpmodels._bench.folder import Folder
 from cpmodels._files.files import PathLike
 from cpmodels._files.json_text import approximately
+from cpmodels._result.outlets import outlets
 from graph_eval import InputError, Order
 
 
@@ -101,9 +102,7 @@ class Campaign:
         return tuple(_summary(method, [run for run in self.runs if run.method == method]) for method in methods)
 
     def __str__(self) -> str:
-        from cpmodels._bench.reports import describe
-
-        return describe(self)
+        return outlets.describe_campaign(self)
 
 
 def _compared(records: list[dict[str, Any]], reference: dict[str, Any] | None) -> list[Run]:

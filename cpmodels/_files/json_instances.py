@@ -5,7 +5,7 @@ from typing import Any
 from cpmodels._files.files import located
 from cpmodels._files.json_text import exactly, items, members, require_known_format
 from graph_eval import InputError, Instance, Job, Operation, Setup
-from graph_eval.seam.data import MAX_OPERATIONS, machine_names, shorten, to_count
+from graph_eval.seam.data import MAX_OPERATIONS, default_machines, shorten, to_count
 
 _OPERATION_KEYS = ("name", "machine", "duration", "min", "suggested", "max", "cost", "transport")
 _SETUP_KEYS = ("machine", "from", "to", "time")
@@ -92,7 +92,7 @@ def instance_document(instance: Instance) -> dict[str, Any]:
         for job in instance.jobs
     ]
     document: dict[str, Any] = {"name": instance.name, "jobs": jobs}
-    if instance.machines != machine_names(instance.jobs, None):
+    if instance.machine_types != default_machines(instance.jobs):
         document["machines"] = list(instance.machines)
     if instance.setups:
         rows = ((setup.machine, setup.from_job, setup.to_job, exactly(setup.time)) for setup in instance.setups)

@@ -161,7 +161,9 @@ def _setups(instance: Instance, scale: int) -> dict[tuple[int, int], int]:
         visits.setdefault((op.machine, op.job), []).append(index)
     return {
         (before, after): int(time * scale)
-        for (machine, from_job, to_job), time in instance._setup_times.items()
+        for (machine, from_job, to_job), time in (
+            ((instance.machine_index(m), a, b), t) for (m, a, b), t in instance.setup_times.items()
+        )
         for before in visits.get((machine, from_job), ())
         for after in visits.get((machine, to_job), ())
         if time and (before != after or len(instance.machine_operations[machine]) == 1)

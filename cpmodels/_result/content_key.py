@@ -1,9 +1,10 @@
 """A key for what an instance is, whatever its file and its parts are called."""
 
 import hashlib
+from collections.abc import Iterator
 
 from graph_eval import Instance
-from graph_eval.seam.data import DurationMode
+from graph_eval.seam.data import DurationMode, durations_in_mode
 
 
 def content_key(instance: Instance, durations: DurationMode | None = None) -> str:
@@ -20,7 +21,41 @@ def content_key(instance: Instance, durations: DurationMode | None = None) -> st
         f"{op.job} {op.step} {labels.setdefault(op.machine, len(labels))} {time} {op.transport}"
         for op, time in zip(operations, times, strict=True)
     ]
+    lines += _cell_lines(instance, durations, labels)
     lines += [f"pallets {index} {job.pallets}" for index, job in enumerate(instance.jobs) if job.pallets]
-    setups = ((labels.get(k, -1), before, after, time) for (k, before, after), time in instance._setup_times.items())
+    setups = (
+        (labels.get(instance.units_of(machine)[0], -1), before, after, time)
+        for (machine, before, after), time in instance.setup_times.items()
+    )
     lines += ["setup {} {} {} {}".format(*setup) for setup in sorted(setups) if setup[3]]
     return hashlib.sha256("\n".join(lines).encode()).hexdigest()[:24]
+
+
+def _cell_lines(instance: Instance, durations: DurationMode | None, labels: dict[int, int]) -> Iterator[str]:
+    """The fields beyond the paper's shop. One that is not used adds nothing, so stored keys stay valid."""
+
+    def label(machine: str) -> int:
+        return labels.setdefault(instance.units_of(machine)[0], len(labels))
+
+    operators = {name: number for number, name in enumerate(instance.operators)}
+    vehicles = {vehicle.name: number for number, vehicle in enumerate(instance.vehicles)}
+    for op, step in enumerate(instance.steps):
+        # A wait makes the whole range of the step before it matter.
+        if step.max_wait is not None and instance.operations[op].step:
+            ranges = [f"{option.max}" for option in instance.steps[op - 1].options if durations == "free"]
+            yield f"max_wait {op} {step.max_wait} {ranges}"
+        if step.blocking or step.setup or step.needs:
+            yield f"holds {op} {step.blocking} {step.setup} {sorted(operators[name] for name in step.needs)}"
+        if step.vehicle:
+            yield f"vehicle {op} {vehicles[step.vehicle]} {step.transport}"
+        for option in step.alternatives:
+            times = durations_in_mode([option], durations) if durations else (option.min, option.suggested, option.max)
+            cost = "" if durations else step.cost
+            yield f"alternative {op} {label(option.machine)} {','.join(map(str, times))} {cost}"
+    counts = ((label(machine.name), machine.count) for machine in instance.machine_types if machine.count > 1)
+    yield from (f"count {machine} {count}" for machine, count in sorted(counts))
+    for number, vehicle in enumerate(instance.vehicles):
+        runs = sorted((label(run.from_machine), label(run.to_machine), str(run.time)) for run in vehicle.travel)
+        yield f"fleet {number} {vehicle.count} {runs}"
+    if instance.cycles_in_shop or instance.interleave:
+        yield f"cycles {instance.cycles_in_shop} {instance.interleave}"

@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
+from cpmodels._result.outlets import outlets
 from graph_eval import Analysis, Cycle, Instance, Order, Schedule
 from graph_eval.seam.data import DurationMode
 
@@ -56,6 +57,10 @@ class Result:
     notes: tuple[str, ...] = ()
     interrupted: bool = False
 
+    def __post_init__(self) -> None:
+        notes = (*self.notes, *self.instance.notes, *self.instance.assumptions)
+        object.__setattr__(self, "notes", tuple(dict.fromkeys(notes)))
+
     @property
     def cycle_time(self) -> Fraction | None:
         return self.schedule.cycle_time if self.schedule else None
@@ -84,28 +89,20 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result file's content."""
-        from cpmodels._files.results import result_document
-
-        return result_document(self)
+        return outlets.result_document(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, atomically, as JSON, or as CSV, TSV or xlsx if the name ends so."""
-        from cpmodels._files.results import write_result
-
-        write_result(self, path)
+        outlets.write_result(self, path)
 
     def __repr__(self) -> str:
         return f"<Result for {self.instance.name!r}: {self.status}, T = {self.cycle_time}, cost {self.cost}>"
 
     def __str__(self) -> str:
-        from cpmodels._show.text import describe
-
-        return describe(self)
+        return outlets.describe(self)
 
     def _repr_html_(self) -> str:
-        from cpmodels._show.page import notebook_table
-
-        return notebook_table(self)
+        return outlets.notebook_table(self)
 
 
 @dataclass(frozen=True)
@@ -130,11 +127,7 @@ class Tradeoff:
         }
 
     def __str__(self) -> str:
-        from cpmodels._show.text import describe_tradeoff
-
-        return describe_tradeoff(self)
+        return outlets.describe_tradeoff(self)
 
     def _repr_html_(self) -> str:
-        from cpmodels._show.page import notebook_tradeoff
-
-        return notebook_tradeoff(self)
+        return outlets.notebook_tradeoff(self)

@@ -1,4 +1,4 @@
-"""The exact checker. It works from the problem's definition in Python integers, and uses no kernel and no graph."""
+"""The exact checker. It works from the definitions of the instance's fields, and uses no rules, kernel or graph."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,6 +7,8 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import chain
 
 from graph_eval.shop.exact import Number, common_denominator, scaled, show, to_amount
+from graph_eval.shop.occupation import Resource
+from graph_eval.shop.order import machine_pairs, ring_pairs, rings_of
 from graph_eval.shop.schedule import Schedule
 
 
@@ -14,8 +16,9 @@ from graph_eval.shop.schedule import Schedule
 class Violation:
     """A broken constraint.
 
-    ``constraint`` is cycle_time, start, duration, route, pallets, machine, window or deadlock. ``amount`` is the time
-    by which it is broken, and ``operations`` are the names involved.
+    ``constraint`` is cycle_time, start, duration, route, max_wait, move, pallets, cycles_in_shop, machine, window,
+    blocking, needs, vehicle or deadlock. ``amount`` is the time by which it is broken, and ``operations`` are the names
+    involved.
     """
 
     constraint: str
@@ -33,12 +36,16 @@ def check(schedule: Schedule, tolerance: Number = 0) -> list[Violation]:
 
 
 class _Checker:
+    """Times are multiplied by ``scale``. That makes most of them integers, which large shops need for speed."""
+
     def __init__(self, schedule: Schedule, tolerance: Fraction) -> None:
         self.schedule, self.instance = schedule, schedule.instance
+        self.names = [op.name for op in self.instance.operations]
         transports = [op.transport for op in self.instance.operations]
-        setups = [setup.time for setup in self.instance.setups]
+        for move in schedule.moves:
+            transports[move.operation] = schedule.usage.transport(move.operation)
         given = [schedule.cycle_time, tolerance]
-        self.scale = common_denominator(chain(given, schedule.starts, schedule.durations, transports, setups))
+        self.scale = common_denominator(chain(given, schedule.starts, schedule.durations, transports))
         self.period, self.tolerance = scaled(given, self.scale)
         self.start = scaled(schedule.starts, self.scale)
         self.end = [s + p for s, p in zip(self.start, scaled(schedule.durations, self.scale), strict=True)]
@@ -47,70 +54,147 @@ class _Checker:
         self.instant_waits: TopologicalSorter[int] = TopologicalSorter()
 
     def violations(self) -> list[Violation]:
-        found = [*self._ranges(), *self._routes(), *self._pallets(), *self._machines()]
+        along_routes = [*self._routes(), *self._waits(), *self._moves(), *self._pallets(), *self._cycles_in_shop()]
+        found = [*self._ranges(), *along_routes, *self._machines(), *self._rings()]
         return found or list(self._deadlock())
 
     def _violation(self, constraint: str, excess: int | Fraction, message: str, *operations: int) -> Violation:
-        names = tuple(self.instance.operations[op].name for op in operations)
-        return Violation(constraint, Fraction(excess, self.scale), names, message.format(*names))
+        return Violation(constraint, Fraction(excess, self.scale), tuple(self.names[op] for op in operations), message)
 
-    def _excess(self, before: int, lag: int, after: int, cycles: int) -> int:
+    def _note_wait(self, before: int, after: int, cycles: int) -> None:
         if cycles == 0 and self.end[before] - self.start[before] <= self.tolerance:
             self.instant_waits.add(after, before)
-        return self.end[before] + lag - self.start[after] - cycles * self.period
 
     def _ranges(self) -> Iterator[Violation]:
         if self.period < 0:
             yield self._violation("cycle_time", -self.period, "the cycle time is negative")
-        for index, (op, duration) in enumerate(zip(self.instance.operations, self.schedule.durations, strict=True)):
-            if -self.start[index] > self.tolerance:
-                yield self._violation("start", -self.start[index], "{} starts before time 0", index)
-            if duration is op.min or duration is op.suggested:
+        for op, (times, duration) in enumerate(zip(self.schedule.options, self.schedule.durations, strict=True)):
+            name = self.names[op]
+            if -self.start[op] > self.tolerance:
+                yield self._violation("start", -self.start[op], f"{name} starts before time 0", op)
+            if duration is times.min or duration is times.suggested:
                 continue
-            if (excess := (op.min - duration) * self.scale) > self.tolerance:
-                yield self._violation("duration", excess, f"{{}} is shorter than its min of {show(op.min)}", index)
-            if (excess := (duration - op.max) * self.scale) > self.tolerance:
-                yield self._violation("duration", excess, f"{{}} is longer than its max of {show(op.max)}", index)
+            if (excess := (times.min - duration) * self.scale) > self.tolerance:
+                yield self._violation("duration", excess, f"{name} is shorter than its min of {show(times.min)}", op)
+            if (excess := (duration - times.max) * self.scale) > self.tolerance:
+                yield self._violation("duration", excess, f"{name} is longer than its max of {show(times.max)}", op)
 
     def _routes(self) -> Iterator[Violation]:
-        for index, op in enumerate(self.instance.operations):
-            if op.step and (excess := self._excess(index - 1, self.transport[index], index, 0)) > self.tolerance:
-                arrival = " and the piece has arrived" if op.transport else ""
-                message = "{1} starts before {0}, its job's previous step, has ended" + arrival
-                yield self._violation("route", excess, message, index - 1, index)
+        for op, task in enumerate(self.instance.operations):
+            if task.step:
+                self._note_wait(op - 1, op, 0)
+                if (excess := self.end[op - 1] + self.transport[op] - self.start[op]) > self.tolerance:
+                    message = f"{self.names[op]} starts before {self.names[op - 1]}, its job's previous step, has ended"
+                    arrival = " and the piece has arrived" if self.transport[op] else ""
+                    yield self._violation("route", excess, message + arrival, op - 1, op)
+
+    def _waits(self) -> Iterator[Violation]:
+        for op, (task, step) in enumerate(zip(self.instance.operations, self.instance.steps, strict=True)):
+            if task.step and step.max_wait is not None:
+                wait = self.start[op] - self.transport[op] - self.end[op - 1]
+                if (excess := wait - step.max_wait * self.scale) > self.tolerance:
+                    between = f"between {self.names[op - 1]} and {self.names[op]}"
+                    message = f"the piece waits longer {between} than its max_wait of {show(step.max_wait)}"
+                    yield self._violation("max_wait", excess, message, op - 1, op)
+
+    def _moves(self) -> Iterator[Violation]:
+        for op, vehicle, start in self.schedule.moves:
+            name, previous = self.names[op], self.names[op - 1]
+            if (excess := self.end[op - 1] - start * self.scale) > self.tolerance:
+                message = f"{vehicle} picks up the piece for {name} before {previous} has ended"
+                yield self._violation("move", excess, message, op - 1, op)
+            lateness = start * self.scale + self.transport[op] - self.start[op]
+            if lateness > self.tolerance:
+                yield self._violation("move", lateness, f"{name} starts before {vehicle} has brought the piece", op)
+            if self.instance.steps[op - 1].blocking and -lateness > self.tolerance:
+                message = f"{vehicle} arrives before {name} starts, but there is no buffer after {previous}"
+                yield self._violation("blocking", -lateness, message, op - 1, op)
 
     def _pallets(self) -> Iterator[Violation]:
         base = 0
         for job in self.instance.jobs:
             steps = len(job.operations)
-            if job.pallets is not None:
-                for copy in range(job.quantity):
-                    last = base + copy * steps + steps - 1
-                    first = base + (copy + job.pallets) % job.quantity * steps
-                    excess = self._excess(last, 0, first, (copy + job.pallets) // job.quantity)
-                    if excess > self.tolerance:
-                        yield self._violation("pallets", excess, "{1} starts before {0} frees its pallet", last, first)
+            for copy in range(job.quantity) if job.pallets else ():
+                cycles, heir = divmod(copy + (job.pallets or 0), job.quantity)
+                last, first = base + copy * steps + steps - 1, base + heir * steps
+                self._note_wait(last, first, cycles)
+                if (excess := self.end[last] - self.start[first] - cycles * self.period) > self.tolerance:
+                    message = f"{self.names[first]} starts before {self.names[last]} frees its pallet"
+                    yield self._violation("pallets", excess, message, last, first)
             base += steps * job.quantity
 
+    def _cycles_in_shop(self) -> Iterator[Violation]:
+        if cycles := self.instance.cycles_in_shop:
+            first, last = self.start.index(min(self.start)), self.end.index(max(self.end))
+            if (excess := self.end[last] - self.start[first] - cycles * self.period) > self.tolerance:
+                message = f"{self.names[first]} {_of_cycle(cycles)} starts before {self.names[last]} has ended"
+                yield self._violation("cycles_in_shop", excess, message, last, first)
+
     def _machines(self) -> Iterator[Violation]:
-        for name, sequence in zip(self.instance.machines, self.schedule.order, strict=True):
-            machine = name.replace("{", "{{").replace("}", "}}")
-            for place, after in enumerate(sequence):
-                before = sequence[place - 1]
-                setup = int(self.instance.setup_time(before, after) * self.scale) if self.instance.setups else 0
-                excess = self._excess(before, setup, after, 0 if place else 1)
+        """A machine that does not interleave ends one cycle's operations before it starts the next cycle's."""
+        instance, schedule = self.instance, self.schedule
+        blocks = any(step.blocking for step in instance.steps)
+        sets_up = bool(instance.setups) or any(step.setup for step in instance.steps)
+        for before, after, cycles in () if instance.interleave else machine_pairs(schedule.order):
+            self._note_wait(before, after, cycles)
+            unit = schedule.machines[after]
+            release: int | Fraction = self.end[before]
+            take: int | Fraction = self.start[after]
+            if blocks:
+                release = schedule.usage.on_machine(before).release * self.scale
+                take = schedule.usage.on_machine(after).take * self.scale
+            setup = instance.setup_time(before, after, unit) * self.scale if sets_up else 0
+            if (excess := release + setup - take - cycles * self.period) > self.tolerance:
+                yield self._clash_on_machine(before, after, cycles, excess)
+
+    def _clash_on_machine(self, before: int, after: int, cycles: int, excess: int | Fraction) -> Violation:
+        unit, usage = self.schedule.machines[after], self.schedule.usage
+        machine, earlier, later = self.instance.machines[unit], self.names[before], self.names[after]
+        if cycles:
+            later = f"the next cycle's {later}" if cycles == 1 else f"{later} {_of_cycle(cycles)}"
+        is_fetched = usage.on_machine(after).take != self.schedule.starts[after]
+        is_blocked = usage.on_machine(before).release != self.schedule.ends[before]
+        arrival = f"{later} is sent off to {machine}" if is_fetched else f"{later} starts on {machine}"
+        departure = (
+            f"the piece of {earlier}, with no buffer to go to, has left" if is_blocked else f"{earlier} has ended"
+        )
+        setup = " and the setup is done" if self.instance.setup_time(before, after, unit) else ""
+        constraint = "window" if cycles and not self.instance.interleave else "machine"
+        if is_fetched or is_blocked:
+            constraint = "blocking"
+        return self._violation(constraint, excess, f"{arrival} before {departure}{setup}", before, after)
+
+    def _rings(self) -> Iterator[Violation]:
+        """Operators, vehicles and interleaving machines serve one thing at a time, of whichever cycle."""
+        rings, usage = rings_of(self.schedule.order), self.schedule.usage
+        for resource in usage.resources() if rings else ():
+            for before, after, cycles in ring_pairs(rings.get(resource.name, ())):
+                free = resource.occupations[before].release + usage.gap(resource, before, after)
+                excess = (free - resource.occupations[after].take) * self.scale - cycles * self.period
                 if excess > self.tolerance:
-                    message = f"{{1}} starts on {machine} before {{0}} has ended" + " and the setup is done" * (
-                        setup > 0
-                    )
-                    if place:
-                        yield self._violation("machine", excess, message, before, after)
-                    else:
-                        yield self._violation("window", excess, "the next cycle's " + message, before, after)
+                    yield self._clash_on_ring(resource, before, after, cycles, excess)
+
+    def _clash_on_ring(self, resource: Resource, before: int, after: int, cycles: int, excess: Fraction) -> Violation:
+        if resource.kind == "machine":
+            return self._clash_on_machine(before, after, cycles, excess)
+        earlier, later = self.names[before], f"{self.names[after]} {_of_cycle(cycles)}".rstrip()
+        if resource.kind == "operator":
+            message = f"{later} needs {resource.name} while {earlier} still has it"
+            return self._violation("needs", excess, message, before, after)
+        empty = " and has run there empty" if self.schedule.usage.gap(resource, before, after) else ""
+        message = f"{resource.name} picks up the piece for {later} before it has brought that of {earlier}{empty}"
+        return self._violation("vehicle", excess, message, before, after)
 
     def _deadlock(self) -> Iterator[Violation]:
         try:
             self.instant_waits.prepare()
         except CycleError as error:
             cycle = error.args[1][:-1]
-            yield self._violation("deadlock", 0, ", ".join(["{}"] * len(cycle)) + " wait for each other", *cycle)
+            message = ", ".join(self.names[op] for op in cycle) + " wait for each other"
+            yield self._violation("deadlock", 0, message, *cycle)
+
+
+def _of_cycle(cycles: int) -> str:
+    if abs(cycles) <= 1:
+        return {0: "", 1: "of the next cycle", -1: "of the cycle before"}[cycles]
+    return f"of the cycle {abs(cycles)} {'later' if cycles > 0 else 'earlier'}"

@@ -13,7 +13,7 @@ from graph_eval.graph.kernel_layout import Ints
 from graph_eval.graph.network import Arcs
 from graph_eval.graph.pricing import Pricer
 from graph_eval.runtime.stopping import Stop
-from graph_eval.shop.order import order_from_start_times
+from graph_eval.shop.encodings import order_from_start_times
 
 _MOST_PAIRS = 2000
 _WORK_PER_SLICE = 300_000

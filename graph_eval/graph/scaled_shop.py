@@ -85,7 +85,7 @@ class ScaledShop:
 
     def _setup_tables(self, nodes: int) -> tuple[Nodes, Nodes, Ints]:
         """One square table per machine, over the jobs that its setups name; all other jobs share row and column 0."""
-        times = self.instance._setup_times
+        times = {(self.instance.machine_index(m), a, b): t for (m, a, b), t in self.instance.setup_times.items()}
         classes: dict[int, dict[int, int]] = {}
         for machine, *jobs in times:
             for job in jobs:

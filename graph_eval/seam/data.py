@@ -14,22 +14,48 @@ from graph_eval.shop.exact import (
     to_fraction,
     to_seed,
 )
-from graph_eval.shop.instance import DURATION_MODES, MAX_OPERATIONS, DurationMode, Durations, machine_names
-from graph_eval.shop.order import OrderLike, machine_pairs
+from graph_eval.shop.instance import (
+    DURATION_MODES,
+    MAX_OPERATIONS,
+    TIME_UNITS,
+    DurationMode,
+    Durations,
+    default_machines,
+    durations_in_mode,
+)
+from graph_eval.shop.names import machine_name, natural_key
+from graph_eval.shop.order import (
+    OrderLike,
+    machine_pairs,
+    machine_sequences,
+    machines_of,
+    ring_names,
+    ring_pairs,
+    rings_of,
+)
 
 __all__ = [
     "DURATION_MODES",
     "MAX_OPERATIONS",
+    "TIME_UNITS",
     "DurationMode",
     "Durations",
     "Number",
     "OrderLike",
     "Stop",
     "common_denominator",
-    "machine_names",
+    "default_machines",
+    "durations_in_mode",
+    "machine_name",
     "machine_pairs",
+    "machine_sequences",
+    "machines_of",
+    "natural_key",
     "next_fraction",
     "previous_fraction",
+    "ring_names",
+    "ring_pairs",
+    "rings_of",
     "run_together",
     "scaled",
     "shorten",

@@ -4,23 +4,39 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
-from functools import cached_property
-from typing import Literal, NamedTuple, Self
+from functools import cached_property, partial
+from itertools import product
+from typing import Any, Literal, NamedTuple, Self
 
-from graph_eval.shop.errors import InputError, InputWarning, suggestion
-from graph_eval.shop.exact import Number, to_amount
-from graph_eval.shop.parts import Job, Operation, Setup, machine_name
+from graph_eval.shop.consistency import require_consistent
+from graph_eval.shop.equipment import Machine, Vehicle, to_machines, to_vehicle
+from graph_eval.shop.errors import InputError, InputWarning, shorten
+from graph_eval.shop.exact import Number, to_amount, to_count
+from graph_eval.shop.names import listed, look_up, machine_name, to_flag, unused_name
+from graph_eval.shop.parts import Job, Operation, Option, Setup
 
 MAX_OPERATIONS = 250_000
 
 DurationMode = Literal["free", "min", "suggested", "max", "pert"]
 DURATION_MODES: tuple[DurationMode, ...] = ("free", "min", "suggested", "max", "pert")
+Durations = DurationMode | Sequence[Number]
+
+#: The units that a shop's times may be in, each in seconds.
+TIME_UNITS = {"ms": Fraction(1, 1000), "s": Fraction(1), "min": Fraction(60), "h": Fraction(3600), "d": Fraction(86400)}
+
+ArcKind = Literal["route", "pallet", "machine", "wrap", "wait", "blocking", "move", "shared", "cycles_in_shop"]
+
+_NO_TIME = Fraction(0)
+_set = object.__setattr__
 
 
 class Task(NamedTuple):
-    """An operation as it is scheduled: one step of one copy of a job. ``job`` and ``machine`` are indexes."""
+    """An operation as it is scheduled: one step of one copy of a job. ``job`` and ``machine`` are indexes.
+
+    Where there is a choice of machine, this has the first one, with its times, and the least transport.
+    """
 
     name: str
     job: int
@@ -41,7 +57,7 @@ class Arc(NamedTuple):
     head: int
     lag: Fraction
     height: int
-    kind: Literal["route", "pallet", "machine", "wrap"]
+    kind: ArcKind
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -49,31 +65,57 @@ class Instance:
     """A cyclic job shop.
 
     ``machines`` lists the machines in the order that orders and charts use, and may name idle ones. It defaults
-    to the machines of the routes, sorted by name with M2 before M10.
+    to the machines of the routes, sorted by name with M2 before M10. An entry is a name, or a `Machine` with a count.
+    The attribute ``machines`` has a name for each unit, and ``machine_types`` has the machines as they were given.
+
+    With ``cycles_in_shop`` H, all pieces of one cycle end before any of the cycle H later starts. With ``interleave``,
+    a machine may mix operations of different cycles. ``time_unit`` is s, min, h, ms or d, if the times have a unit.
+    ``notes`` say how a file was read, and every result repeats them.
 
     >>> shop = Instance.from_routes([[(0, 3), (1, 2)], [(1, 4), (0, 1)]])
     >>> shop.machines, [op.name for op in shop.operations]
     (('M0', 'M1'), ['O1', 'O2', 'O3', 'O4'])
+    >>> shop.replace(machines=[Machine("M0", 2), "M1"]).machines
+    ('M0#1', 'M0#2', 'M1')
     """
 
     jobs: tuple[Job, ...]
     setups: tuple[Setup, ...]
     name: str
     machines: tuple[str, ...]
+    cycles_in_shop: int | None
+    vehicles: tuple[Vehicle, ...]
+    interleave: bool
+    time_unit: str | None = field(compare=False)
+    notes: tuple[str, ...] = field(compare=False)
 
     def __init__(
         self,
         jobs: Iterable[Job],
         setups: Iterable[Setup] = (),
         name: str = "instance",
-        machines: Iterable[str | int] | None = None,
+        machines: Iterable[str | int | Machine | Mapping[str, Any]] | None = None,
+        *,
+        cycles_in_shop: Number | None = None,
+        vehicles: Iterable[str | Vehicle | Mapping[str, Any]] = (),
+        interleave: bool = False,
+        time_unit: str | None = None,
+        notes: Iterable[str] = (),
     ) -> None:
-        named_jobs = _named_jobs(tuple(jobs))
-        object.__setattr__(self, "jobs", named_jobs)
-        object.__setattr__(self, "setups", tuple(setups))
-        object.__setattr__(self, "name", str(name).encode(errors="replace").decode())
-        object.__setattr__(self, "machines", machine_names(named_jobs, machines))
-        _ = self._setup_times
+        if time_unit not in (None, *TIME_UNITS):
+            raise InputError(f"the time unit must be one of {', '.join(TIME_UNITS)}, not {shorten(time_unit)}")
+        _set(self, "jobs", _named_jobs(tuple(jobs)))
+        _set(self, "setups", tuple(setups))
+        _set(self, "name", str(name).encode(errors="replace").decode())
+        _set(self, "_machine_types", to_machines(machines, _machines_used(self.jobs)))
+        _set(self, "machines", tuple(unit for machine in self.machine_types for unit in machine.units))
+        _set(self, "cycles_in_shop", None if cycles_in_shop is None else to_count(cycles_in_shop, "cycles_in_shop"))
+        _set(self, "vehicles", tuple(map(to_vehicle, listed(vehicles, "vehicles"))))
+        _set(self, "interleave", to_flag(interleave, "interleave"))
+        _set(self, "time_unit", time_unit)
+        _set(self, "notes", tuple(map(str, listed(notes, "notes"))))
+        require_consistent(self.jobs, self.machine_types, self.vehicles)
+        _ = self.setup_times
 
     @classmethod
     def from_routes(cls, routes: Iterable[Iterable[Sequence[Number]]], name: str = "instance") -> Self:
@@ -99,29 +141,70 @@ class Instance:
         return f"<Instance {self.name!r}: {size}>"
 
     def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self.jobs, self.setups, self.name, self.machines)
+        return partial(type(self), **self._keywords()), ()
+
+    def replace(self, **changes: Any) -> Self:
+        """The same shop with other values for some of the constructor's arguments."""
+        return type(self)(**self._keywords() | changes)
+
+    def _keywords(self) -> dict[str, Any]:
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)} | {"machines": self.machine_types}
+
+    @property
+    def machine_types(self) -> tuple[Machine, ...]:
+        """The machines with their counts."""
+        types: tuple[Machine, ...] = vars(self)["_machine_types"]
+        return types
 
     @cached_property
     def operations(self) -> tuple[Task, ...]:
         """Every operation of one cycle: job by job, copy by copy, in route order. Indexes refer to this."""
-        names = iter(_unique_names(self.jobs))
-        machine = self._machine_indexes
-        zero = Fraction(0)
-        return tuple(
-            Task(next(names), j, copy, step, machine[op.machine], op.min, op.suggested, op.max, op.cost, lag)
-            for j, job in enumerate(self.jobs)
-            for copy in range(job.quantity)
-            for step, op in enumerate(job.operations)
-            for lag in [op.transport if step else zero]
-        )
+        names, tasks = iter(_unique_names(self.jobs)), []
+        for number, job in enumerate(self.jobs):
+            route = [
+                (
+                    step,
+                    self._units[op.machine][0],
+                    op.min,
+                    op.suggested,
+                    op.max,
+                    op.cost,
+                    self._least_transport(job, step),
+                )
+                for step, op in enumerate(job.operations)
+            ]
+            tasks += [Task(next(names), number, copy, *entry) for copy in range(job.quantity) for entry in route]
+        return tuple(tasks)
+
+    @cached_property
+    def steps(self) -> tuple[Operation, ...]:
+        """For each entry of ``operations``, the step of the route that it carries out, with all of its fields."""
+        return tuple(op for job in self.jobs for op in job.operations * job.quantity)
 
     @cached_property
     def machine_operations(self) -> tuple[tuple[int, ...], ...]:
-        """For each machine, the indexes of its operations."""
+        """For each machine, the indexes of its operations. One that has a choice is listed under its first."""
         groups: list[list[int]] = [[] for _ in self.machines]
         for index, op in enumerate(self.operations):
             groups[op.machine].append(index)
         return tuple(map(tuple, groups))
+
+    @cached_property
+    def has_choices(self) -> bool:
+        """Whether any operation can run on more than one unit."""
+        steps = (op for job in self.jobs for op in job.operations)
+        return any(op.alternatives or len(self._units[op.machine]) > 1 for op in steps)
+
+    @cached_property
+    def operators(self) -> tuple[str, ...]:
+        """The operators and tools that operations need."""
+        return tuple(dict.fromkeys(name for job in self.jobs for op in job.operations for name in op.needs))
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        """What is taken for granted where the data is silent. Every result repeats it."""
+        idle = (v for v in self.vehicles if not v.travel and any(op.vehicle == v.name for op in self.steps))
+        return tuple(f'Vehicle "{v.name}" has no travel times, so running empty takes no time.' for v in idle)
 
     @cached_property
     def job_arcs(self) -> tuple[Arc, ...]:
@@ -139,30 +222,78 @@ class Instance:
 
     def operation_index(self, operation: str | int) -> int:
         """The index of an operation, given by name or by index."""
-        return _look_up("operation", operation, self._operation_indexes)
+        return look_up("operation", operation, self._operation_indexes)
 
     def machine_index(self, machine: str | int) -> int:
         """The index of a machine, given by name or by index."""
-        return _look_up("machine", machine, self._machine_indexes)
+        return look_up("machine", machine, self._machine_indexes)
 
     def job_index(self, job: str | int) -> int:
         """The index of a job, given by name or by index."""
-        return _look_up("job", job, self._job_indexes)
+        return look_up("job", job, self._job_indexes)
 
-    def setup_time(self, before: int, after: int) -> Fraction:
-        """The setup between two operations of a machine, when one directly follows the other."""
+    def units_of(self, machine: str) -> range:
+        """The indexes, in ``machines``, of a machine's units."""
+        look_up("machine", machine, self._machine_type_indexes)
+        return self._units[machine]
+
+    def machine_type(self, unit: int) -> str:
+        """The name of the machine that this unit is one of."""
+        return self._type_names[unit]
+
+    def vehicle(self, name: str) -> Vehicle:
+        return self.vehicles[look_up("vehicle", name, {vehicle.name: k for k, vehicle in enumerate(self.vehicles)})]
+
+    def eligible_machines(self, operation: str | int) -> tuple[int, ...]:
+        """The units that an operation can run on."""
+        options = self.steps[self.operation_index(operation)].options
+        return tuple(unit for option in options for unit in self._units[option.machine])
+
+    def option(self, operation: int, unit: int) -> Option | None:
+        """An operation's times on a unit, or None if it cannot run there."""
+        machine = self._type_names[unit]
+        return next((option for option in self.steps[operation].options if option.machine == machine), None)
+
+    def transport_time(self, operation: int, origin: str, destination: str) -> Fraction:
+        """The transport before an operation, if the previous step and this one are on these machines."""
+        step = self.steps[operation]
+        if step.vehicle and step.transport is None:
+            return self.vehicle(step.vehicle).travel_time(origin, destination)
+        return self.operations[operation].transport
+
+    def setup_time(self, before: int, after: int, machine: int | None = None) -> Fraction:
+        """The setup between two operations, when one directly follows the other. ``machine`` is the unit chosen."""
         first, second = self.operations[before], self.operations[after]
-        return self._setup_times.get((first.machine, first.job, second.job), _NO_TIME)
+        name = self._type_names[first.machine if machine is None else machine]
+        by_jobs, own = self.setup_times.get((name, first.job, second.job), _NO_TIME), self.steps[after].setup
+        return by_jobs + own if own and (first.job, first.step) != (second.job, second.step) else by_jobs
 
     def durations(self, mode: DurationMode = "free") -> tuple[Fraction, ...]:
-        """One duration per operation. ``free`` gives the minima, at which T is least; ``pert`` is equation (21)."""
-        if mode not in DURATION_MODES:
-            raise InputError(f"durations must be one of {', '.join(DURATION_MODES)}, not {mode!r}")
-        if mode == "pert":
-            return tuple(
-                op.min if op.min is op.max else (op.min + 4 * op.suggested + op.max) / 6 for op in self.operations
-            )
-        return tuple(getattr(op, "min" if mode == "free" else mode) for op in self.operations)
+        """One duration per operation, on its first machine. ``free`` gives the minima; ``pert`` is equation (21)."""
+        return durations_in_mode(self.operations, mode)
+
+    def _least_transport(self, job: Job, step: int) -> Fraction:
+        op = job.operations[step]
+        if op.vehicle and op.transport is None:
+            runs = product(job.operations[step - 1].options, op.options)
+            return min(self.vehicle(op.vehicle).travel_time(one.machine, other.machine) for one, other in runs)
+        return op.transport if step and op.transport is not None else _NO_TIME
+
+    @cached_property
+    def _units(self) -> dict[str, range]:
+        units, first = {}, 0
+        for machine in self.machine_types:
+            units[machine.name] = range(first, first + machine.count)
+            first += machine.count
+        return units
+
+    @cached_property
+    def _type_names(self) -> tuple[str, ...]:
+        return tuple(machine.name for machine in self.machine_types for _ in range(machine.count))
+
+    @cached_property
+    def _machine_type_indexes(self) -> dict[str, int]:
+        return {machine.name: index for index, machine in enumerate(self.machine_types)}
 
     @cached_property
     def _machine_indexes(self) -> dict[str, int]:
@@ -177,14 +308,15 @@ class Instance:
         return {op.name: index for index, op in enumerate(self.operations)}
 
     @cached_property
-    def _setup_times(self) -> dict[tuple[int, int, int], Fraction]:
-        times: dict[tuple[int, int, int], Fraction] = {}
+    def setup_times(self) -> Mapping[tuple[str, int, int], Fraction]:
+        """The ``setups``, by the machine's name and the indexes of the two jobs."""
+        times: dict[tuple[str, int, int], Fraction] = {}
         for number, setup in enumerate(self.setups, 1):
             if not isinstance(setup, Setup):
                 raise InputError(f"setup {number} must be a Setup, not {type(setup).__name__}")
             try:
-                machine = self.machine_index(setup.machine)
-                key = machine, self.job_index(setup.from_job), self.job_index(setup.to_job)
+                self.units_of(setup.machine)
+                key = setup.machine, self.job_index(setup.from_job), self.job_index(setup.to_job)
                 if times.setdefault(key, setup.time) != setup.time:
                     raise InputError("the same pair already has another time")
             except InputError as error:
@@ -193,9 +325,12 @@ class Instance:
         return times
 
 
-_NO_TIME = Fraction(0)
-
-Durations = DurationMode | Sequence[Number]
+def durations_in_mode(options: Iterable[Task | Option], mode: DurationMode) -> tuple[Fraction, ...]:
+    if mode not in DURATION_MODES:
+        raise InputError(f"durations must be one of {', '.join(DURATION_MODES)}, not {mode!r}")
+    if mode == "pert":
+        return tuple(op.min if op.min is op.max else (op.min + 4 * op.suggested + op.max) / 6 for op in options)
+    return tuple(getattr(op, "min" if mode == "free" else mode) for op in options)
 
 
 def resolve_durations(instance: Instance, durations: Durations) -> tuple[Fraction, ...]:
@@ -213,16 +348,6 @@ def _operation(machine: Number, *times: Number) -> Operation:
     if len(times) == 3:
         return Operation(machine_name(machine), min=times[0], suggested=times[1], max=times[2])
     raise InputError("a step is (machine, duration) or (machine, min, suggested, max)")
-
-
-def _look_up(kind: str, key: object, indexes: Mapping[str, int]) -> int:
-    if isinstance(key, str):
-        if key not in indexes:
-            raise InputError(f'there is no {kind} "{key}"{suggestion(key, indexes)}')
-        return indexes[key]
-    if isinstance(key, bool) or not hasattr(key, "__index__") or not 0 <= key.__index__() < len(indexes):
-        raise InputError(f"there is no {kind} {key!r}: indexes are whole numbers from 0 to {len(indexes) - 1}")
-    return int(key.__index__())
 
 
 def _named_jobs(jobs: tuple[Job, ...]) -> tuple[Job, ...]:
@@ -243,25 +368,18 @@ def _named_jobs(jobs: tuple[Job, ...]) -> tuple[Job, ...]:
             warnings.warn(message, InputWarning, stacklevel=3)
     used = set(taken)
     return tuple(
-        job if job.name else Job(job.operations, _unused(f"J{number}", used), job.quantity, job.pallets)
+        job if job.name else Job(job.operations, unused_name(f"J{number}", used), job.quantity, job.pallets)
         for number, job in enumerate(jobs, 1)
     )
 
 
-def machine_names(jobs: tuple[Job, ...], listed: Iterable[str | int] | None) -> tuple[str, ...]:
-    used = {op.machine for job in jobs for op in job.operations}
-    if listed is None:
-        return tuple(sorted(used, key=_natural_key))
-    names = tuple(map(machine_name, listed))
-    if len(set(names)) < len(names):
-        raise InputError(f'machine "{Counter(names).most_common(1)[0][0]}" is listed twice')
-    if unknown := sorted(used.difference(names)):
-        raise InputError(f'machine "{unknown[0]}" is not in the list of machines{suggestion(unknown[0], names)}')
-    return names
+def _machines_used(jobs: tuple[Job, ...]) -> set[str]:
+    return {option.machine for job in jobs for op in job.operations for option in op.options}
 
 
-def _natural_key(name: str) -> tuple[list[str], str]:
-    return [part.zfill(20) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))], name
+def default_machines(jobs: tuple[Job, ...]) -> tuple[Machine, ...]:
+    """The machines of a shop that lists none."""
+    return to_machines(None, _machines_used(jobs))
 
 
 def _unique_names(jobs: tuple[Job, ...]) -> list[str]:
@@ -274,17 +392,9 @@ def _unique_names(jobs: tuple[Job, ...]) -> list[str]:
             suffix = f"#{copy + 1}" if job.quantity > 1 else ""
             for op in job.operations:
                 if not op.name:
-                    names.append(_unused(f"O{len(names) + 1}", used))
+                    names.append(unused_name(f"O{len(names) + 1}", used))
                 elif given[op.name] > 1:
-                    names.append(_unused(f"{job.name}.{op.name}{suffix}", used))
+                    names.append(unused_name(f"{job.name}.{op.name}{suffix}", used))
                 else:
-                    names.append(_unused(op.name + suffix, used) if suffix else op.name)
+                    names.append(unused_name(op.name + suffix, used) if suffix else op.name)
     return names
-
-
-def _unused(wish: str, used: set[str]) -> str:
-    name = wish if wish not in used else f"{wish}~{len(used)}"
-    while name in used:
-        name += "~"
-    used.add(name)
-    return name

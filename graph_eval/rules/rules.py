@@ -1,0 +1,182 @@
+"""A shop's structure together with its durations: the one place where exact times become ticks."""
+
+import math
+import weakref
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from fractions import Fraction
+from functools import cached_property
+from itertools import chain
+from typing import Literal, NamedTuple, Self
+
+from graph_eval.rules.fields import structure_of
+from graph_eval.rules.structure import EventArc, Hold, Structure, end_of
+from graph_eval.shop.exact import common_denominator, scaled
+from graph_eval.shop.instance import Durations, Instance, Task, durations_in_mode, resolve_durations
+from graph_eval.shop.parts import Option
+
+#: How far free durations range: as far as the least T needs, or as far as the least cost needs, or from min to max.
+Purpose = Literal["cycle_time", "cost", "anything"]
+
+_structures: dict[int, Structure] = {}
+
+
+class Timing(NamedTuple):
+    """A duration lies between ``least`` and ``most``, and costs something below ``wished``."""
+
+    least: int
+    wished: int
+    most: int
+
+
+@dataclass(frozen=True, eq=False)
+class Rules(Structure):
+    """Everything that a method needs to know of a shop.
+
+    >>> rules = Rules.of(Instance.from_routes([[(0, 3), (1, 2.5)], [(1, 4), (0, 1)]]))
+    >>> rules.scale, rules.least, rules.arcs[0][:4], rules.shape.is_plain
+    (2, [6, 5, 8, 2], (1, 2, 0, 0), True)
+    """
+
+    instance: Instance
+    #: For each operation, the loosest timing of all its machines.
+    least: list[int]
+    wished: list[int]
+    most: list[int]
+    #: For each operation whose timing depends on its machine, the timing on each unit.
+    timings: dict[int, dict[int, Timing]]
+
+    @classmethod
+    def of(cls, instance: Instance, durations: Durations = "free", purpose: Purpose = "cycle_time") -> Self:
+        structure = _cached_structure(instance)
+        if not isinstance(durations, str):
+            given = resolve_durations(instance, durations)
+            return cls._assemble(instance, structure, [], (given, given, given))
+        flexible = [op for op, step in enumerate(instance.steps) if step.alternatives] if structure.choices else []
+        places = [(op, unit) for op in flexible for unit in instance.eligible_machines(op)]
+        options: list[Task | Option] = [*instance.operations]
+        options += filter(None, (instance.option(op, unit) for op, unit in places))
+        least = durations_in_mode(options, durations)  # type: ignore[arg-type]
+        wished = most = least
+        if durations == "free" and purpose != "cycle_time":
+            wished = most = durations_in_mode(options, "suggested")
+        if durations == "free" and purpose == "anything":
+            most = durations_in_mode(options, "max")
+        elif durations == "free" and not structure.shape.is_pairs:
+            # Running slower helps only an operation whose end something pulls at.
+            pulled = {arc.head for arc in structure.arcs}
+            owners = chain(range(len(instance.operations)), (op for op, _ in places))
+            triples = zip(owners, options, wished, strict=True)
+            most = tuple(option.max if end_of(op) in pulled else time for op, option, time in triples)
+        return cls._assemble(instance, structure, places, (least, wished, most))
+
+    @classmethod
+    def _assemble(
+        cls,
+        instance: Instance,
+        structure: Structure,
+        places: list[tuple[int, int]],
+        times: Sequence[Sequence[Fraction]],
+    ) -> Self:
+        """``times`` has the three columns of a timing: for each operation, and then for each of the places."""
+        distinct = {id(column): column for column in times}
+        scale = math.lcm(structure.scale, *map(common_denominator, distinct.values()))
+        in_ticks = {key: scaled(column, scale) for key, column in distinct.items()}
+        columns, size = [in_ticks[id(column)] for column in times], len(instance.operations)
+        timings: dict[int, dict[int, Timing]] = {}
+        for row, (op, unit) in enumerate(places, size):
+            timings.setdefault(op, {})[unit] = Timing(*(column[row] for column in columns))
+        least, wished, most = (column[:size] for column in columns)
+        for op, by_unit in timings.items():
+            lows, wishes, highs = zip(*by_unit.values(), strict=True)
+            least[op], wished[op], most[op] = min(lows), max(wishes), max(highs)
+        timings = {op: by_unit for op, by_unit in timings.items() if len(set(by_unit.values())) > 1}
+        structure = structure.refined(scale // structure.scale)
+        parts = {part.name: getattr(structure, part.name) for part in fields(Structure)}
+        return cls(**parts, instance=instance, least=least, wished=wished, most=most, timings=timings)
+
+    def refined(self, factor: int) -> Self:
+        if factor == 1:
+            return self
+        return replace(
+            super().refined(factor),
+            least=[time * factor for time in self.least],
+            wished=[time * factor for time in self.wished],
+            most=[time * factor for time in self.most],
+            timings={
+                op: {unit: Timing(*(time * factor for time in timing)) for unit, timing in by_unit.items()}
+                for op, by_unit in self.timings.items()
+            },
+        )
+
+    def holding(self, time: Fraction) -> Self:
+        """The same rules on the coarsest grid that also holds this time."""
+        return self.refined((time * self.scale).denominator)
+
+    def time(self, ticks: int, cycles: int = 1) -> Fraction:
+        """The way back: a length in ticks, spread over a number of cycles, as an exact time."""
+        return Fraction(int(ticks), int(cycles) * self.scale)
+
+    @property
+    def size(self) -> int:
+        """The number of operations."""
+        return len(self.least)
+
+    @cached_property
+    def total(self) -> int:
+        """No path that passes each event once is longer. So no order that is feasible at all needs a longer T."""
+        return sum(self.wished) + self.lag_total
+
+    def timing(self, op: int, resource: int) -> Timing:
+        """An operation's timing while it holds this resource."""
+        loosest = Timing(self.least[op], self.wished[op], self.most[op])
+        return self.timings[op].get(resource, loosest) if op in self.timings else loosest
+
+    def least_length(self, hold: Hold) -> int:
+        if not hold.spans:
+            return hold.overhead
+        op = hold.operation
+        return hold.overhead + (self.timing(op, hold.resource).least if op in self.timings else self.least[op])
+
+    @cached_property
+    def busy_resources(self) -> list[int]:
+        return [index for index, resource in enumerate(self.resources) if resource.holds]
+
+    @cached_property
+    def needed_arcs(self) -> Sequence[EventArc]:
+        """The arcs without those so high that no earliest schedule feels them, at these durations or longer ones.
+
+        In a plain shop no path is longer than one T per machine and all lags, and T is at least the largest load.
+        """
+        if not self.shape.is_plain or not any(arc.height for arc in self.arcs):
+            return self.arcs
+        load = max(sum(self.least[hold] for hold in resource.holds) for resource in self.resources)
+        lags = sum(arc.lag for arc in self.arcs)
+        if lags and not load:
+            return self.arcs
+        ample = len(self.busy_resources) + 1 + lags // max(load, 1)
+        return [arc for arc in self.arcs if arc.height < ample]
+
+    @cached_property
+    def height(self) -> int:
+        """In a monotone shop no cycle of H(π) is higher."""
+        return len(self.busy_resources) + sum(arc.height for arc in self.needed_arcs)
+
+    def max_denominator(self, least_cycle_time: Fraction) -> int | None:
+        """An optimal T of at least this is a length in ticks over a height up to the returned one, if there is a limit.
+
+        The length is at most the total, which limits the height in any shop, as long as T is not next to 0.
+        """
+        limits = [self.height] if self.shape.is_monotone else []
+        if least_cycle_time > 0:
+            limits.append(self.total // (least_cycle_time * self.scale))
+        return max(1, min(limits)) if limits else None
+
+
+def _cached_structure(instance: Instance) -> Structure:
+    """Searches build rules for many trial durations. The key is the identity, as hashing a large shop is slow."""
+    key = id(instance)
+    if key not in _structures:
+        _structures[key] = structure_of(instance)
+        weakref.finalize(instance, _structures.pop, key, None)
+    return _structures[key]
