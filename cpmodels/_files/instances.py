@@ -10,6 +10,7 @@ from pathlib import Path
 from cpmodels._files.benchmark_text import instance_from_benchmark, looks_like_benchmark
 from cpmodels._files.content import TABLE_SUFFIXES, load, save_tables, suffix_among
 from cpmodels._files.files import PathLike, located, warn, write_atomically
+from cpmodels._files.flexible import flexible_shop
 from cpmodels._files.headers import OPERATIONS, SETUPS, Header, Kind, best_header
 from cpmodels._files.json_instances import instance_document, instance_from_json
 from cpmodels._files.json_text import dump
@@ -17,7 +18,7 @@ from cpmodels._files.notation import UNITS
 from cpmodels._files.sheets import Sheet
 from cpmodels._files.tables import Reading, header_of, instance_tables, read_jobs, read_setups, split_off_setups
 from graph_eval import InputError, Instance
-from graph_eval.seam.data import shorten, suggestion
+from graph_eval.seam.data import Number, shorten, suggestion
 
 INSTANCE_SUFFIXES = (".json", *TABLE_SUFFIXES, ".txt")
 
@@ -32,6 +33,8 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
     time_unit: str | None = None,
+    cycles_in_shop: Number | None = None,
+    interleave: bool | None = None,
 ) -> Instance:
     """An instance from JSON, CSV, TSV, xlsx or benchmark text. The content tells which.
 
@@ -46,6 +49,8 @@ def read(
         content = load(path, encoding, OPERATIONS, with_hidden=sheet is not None)
         if content.document is not None:
             instance, unit = instance_from_json(content.document, name), reading.unit
+        elif content.text is not None and (flexible := flexible_shop(content.text, name)):
+            instance, unit = flexible, reading.unit
         elif content.text is not None and looks_like_benchmark(content.text):
             instance, unit = instance_from_benchmark(content.text, name, str(path), reading.decimal), reading.unit
         else:
@@ -55,7 +60,9 @@ def read(
             table = _the_table(load(setups, encoding, SETUPS).sheets, SETUPS, "setups")
             instance = _with_setups(instance, *table, reading._replace(file=str(setups), unit=unit))
     _warn_of_similar_names(instance, str(path))
-    return instance
+    changes = {"cycles_in_shop": cycles_in_shop, "interleave": interleave}
+    changes = {key: value for key, value in changes.items() if value is not None}
+    return instance.replace(**changes) if changes else instance
 
 
 def write(instance: Instance, path: PathLike) -> None:
@@ -123,7 +130,7 @@ def _the_table(sheets: Sequence[Sheet], kind: Kind, what: str) -> tuple[Sheet, H
 
 def _with_setups(instance: Instance, sheet: Sheet, header: Header, reading: Reading) -> Instance:
     setups = read_setups(sheet, header, reading, instance)
-    return Instance(instance.jobs, (*instance.setups, *setups), instance.name, instance.machines)
+    return instance.replace(setups=(*instance.setups, *setups))
 
 
 def _warn_of_similar_names(instance: Instance, file: str) -> None:

@@ -13,12 +13,11 @@ from typing import Any
 
 from cpmodels._files.content import suffix_among
 from cpmodels._files.files import is_same_file, require_writable
-from cpmodels._files.instances import read
 from cpmodels._files.json_text import dump
 from cpmodels._show.wording import percent, printable
 from cpmodels._solve.solve import Progress
 from cpmodels.cli._main import INTERRUPTED
-from graph_eval import InputError, Instance, compile_kernels
+from graph_eval import InputError, compile_kernels
 
 
 def tell(message: str) -> None:
@@ -27,11 +26,6 @@ def tell(message: str) -> None:
 
 def print_json(document: Any) -> None:
     print(dump(document))
-
-
-def read_instance(options: Namespace, path: str | None = None) -> Instance:
-    names = ("setups", "sheet", "encoding", "decimal", "time_unit")
-    return read(path or options.instance, **{name: getattr(options, name, None) for name in names})
 
 
 def prepare_kernels() -> bool:

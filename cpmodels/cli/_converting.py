@@ -3,8 +3,9 @@
 from argparse import Namespace
 
 import cpmodels
-from cpmodels.cli._console import read_instance, require_outputs
+from cpmodels.cli._console import require_outputs
 from cpmodels.cli._main import OK
+from cpmodels.cli._reading import read_instance
 
 
 def generate(options: Namespace) -> int:

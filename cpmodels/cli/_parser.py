@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from cpmodels import __version__
+from cpmodels.cli._reading import add_reading_flags
 
 _METHODS = ("auto", "cpsat", "milp", "hybrid", "tabu")
 _EXIT = (
@@ -36,17 +37,8 @@ def _command(commands: Any, target: str, summary: str, *files: str) -> Any:
     for file in files:
         parser.add_argument(file, metavar=file.upper(), help=meanings[file])
     if files:
-        _reading_flags(parser)
+        add_reading_flags(parser)
     return parser
-
-
-def _reading_flags(parser: Any) -> None:
-    group = parser.add_argument_group("reading files")
-    group.add_argument("--setups", metavar="FILE", help="a table of setups: machine, from, to, time")
-    group.add_argument("--sheet", metavar="NAME", help="the workbook's sheet with the operations")
-    group.add_argument("--encoding", metavar="NAME", help="such as cp1250 (default: detected)")
-    group.add_argument("--decimal", metavar="point|comma", help="the decimal mark (default: detected)")
-    group.add_argument("--time-unit", metavar="s|min|h", help="the unit of plain numbers, and of the result")
 
 
 def _durations(parser: Any) -> None:
@@ -170,7 +162,7 @@ def _bench(commands: Any) -> None:
     parser.add_argument("--proof-time-limit", metavar="SECONDS", type=float, default=60, help=proof)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     _json(parser)
-    _reading_flags(parser)
+    add_reading_flags(parser)
 
 
 def _generate(commands: Any) -> None:
@@ -208,6 +200,7 @@ def _table(commands: Any) -> None:
     rebuild = _command(actions, "_research:rebuild_table", "solve each instance afresh, and keep what is better")
     for action in (check, rebuild):
         action.add_argument("instances", metavar="INSTANCE", nargs="+", help="files, or folders of them")
+        add_reading_flags(action)
     for action in (show, check):
         action.add_argument("--table", metavar="FILE", help="(default: the one that comes with cpmodels)")
     rebuild.add_argument("-o", "--output", metavar="FILE", required=True, help="the table to create or to improve")

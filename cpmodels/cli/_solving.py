@@ -15,11 +15,11 @@ from cpmodels.cli._console import (
     plotting,
     prepare_kernels,
     print_json,
-    read_instance,
     require_outputs,
     tell,
 )
 from cpmodels.cli._main import INTERRUPTED, NEGATIVE, NO_ANSWER, OK
+from cpmodels.cli._reading import read_instance
 from graph_eval import InfeasibleOrder, InputError, Instance
 from graph_eval.seam.data import to_seconds
 

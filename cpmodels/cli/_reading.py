@@ -1,0 +1,27 @@
+"""The flags that say how to read an instance. The parser imports this, so it imports nothing heavy."""
+
+from argparse import Namespace
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from graph_eval import Instance
+
+_KEYWORDS = ("setups", "sheet", "encoding", "decimal", "time_unit", "cycles_in_shop", "interleave")
+
+
+def add_reading_flags(parser: Any) -> None:
+    group = parser.add_argument_group("reading files")
+    group.add_argument("--setups", metavar="FILE", help="a table of setups: machine, from, to, time")
+    group.add_argument("--sheet", metavar="NAME", help="the workbook's sheet with the operations")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1250 (default: detected)")
+    group.add_argument("--decimal", metavar="point|comma", help="the decimal mark (default: detected)")
+    group.add_argument("--time-unit", metavar="s|min|h", help="the unit of plain numbers, and of the result")
+    group = parser.add_argument_group("changing the shop")
+    group.add_argument("--cycles-in-shop", metavar="H", help="at most H cycles at once; with 1, T is the makespan")
+    group.add_argument("--interleave", action="store_true", default=None, help="let machines mix cycles")
+
+
+def read_instance(options: Namespace, path: str | None = None) -> "Instance":
+    from cpmodels._files.instances import read
+
+    return read(path or options.instance, **{name: getattr(options, name, None) for name in _KEYWORDS})
