@@ -105,7 +105,7 @@ _HOMES = {
 
 _outlets.plug_in(
     result_document="cpmodels._files.results:result_document",
-    write_result="cpmodels._files.results:write_result",
+    write_result="cpmodels._show.saving:write_result",
     describe="cpmodels._show.text:describe",
     describe_tradeoff="cpmodels._show.text:describe_tradeoff",
     describe_campaign="cpmodels._bench.reports:describe",

@@ -9,17 +9,12 @@ from typing import NamedTuple
 
 from cpmodels._files.files import warn
 from cpmodels._files.sheets import Typed
+from cpmodels._result.units import SECONDS_BY_SPELLING
 from graph_eval import InputError
 from graph_eval.seam.data import shorten, to_fraction
 
 SECOND, MINUTE, HOUR = Fraction(1), Fraction(60), Fraction(3600)
-UNITS = {
-    **dict.fromkeys(["ms", "millisecond", "milliseconds"], SECOND / 1000),
-    **dict.fromkeys(["s", "sec", "secs", "sek", "second", "seconds"], SECOND),
-    **dict.fromkeys(["m", "min", "mins", "minute", "minutes"], MINUTE),
-    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], HOUR),
-    **dict.fromkeys(["d", "day", "days"], 24 * HOUR),
-}
+UNITS = SECONDS_BY_SPELLING
 
 _CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d))?(?:[.,](\d{1,9}))?")
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*([a-z]+)\.?")

@@ -1,32 +1,14 @@
-"""Results as JSON, and as tables."""
+"""Results as JSON."""
 
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
-from cpmodels._files.content import TABLE_SUFFIXES, save_tables
-from cpmodels._files.files import PathLike, write_atomically
-from cpmodels._files.json_text import approximately, dump
-from cpmodels._files.sheets import Cell, Table
+from cpmodels._files.json_text import approximately
 from cpmodels._result.content_key import content_key
 from cpmodels._result.result import Result
 from graph_eval import Analysis, Schedule, named_order
 
 FORMAT = 1
-
-_COLUMNS = ("operation", "job", "machine", "position", "start", "duration", "end", "hurried_by", "cycle_time", "status")
-
-
-def write_result(result: Result, path: PathLike) -> None:
-    suffix = Path(path).suffix.lower()
-    if suffix not in TABLE_SUFFIXES:
-        write_atomically(path, dump(result_document(result)) + "\n")
-        return
-    tables = {"schedule": _schedule_table(result)}
-    if suffix == ".xlsx":
-        figures = [(name, approximately(value)) for name, value in _figures(result).items()]
-        tables["summary"] = [("instance", result.instance.name), ("status", result.status), *figures]
-    save_tables(path, tables)
 
 
 def result_document(result: Result) -> dict[str, Any]:
@@ -104,17 +86,3 @@ def _operations(schedule: Schedule) -> list[dict[str, Any]]:
         }
         for index, op in enumerate(instance.operations)
     ]
-
-
-def _schedule_table(result: Result) -> Table:
-    """Times are plain decimals, since a spreadsheet would take 10/3 for a date."""
-    instance, schedule = result.instance, result.schedule
-    if not schedule:
-        return [_COLUMNS, [*[None] * (len(_COLUMNS) - 1), result.status]]
-    place = {op: position for sequence in schedule.order for position, op in enumerate(sequence, 1)}
-    saved, rows = dict(schedule.hurried), []
-    for index, op in enumerate(instance.operations):
-        times = schedule.starts[index], schedule.durations[index], schedule.ends[index], saved.get(index)
-        names: list[Cell] = [op.name, instance.jobs[op.job].name, instance.machines[op.machine], place[index]]
-        rows.append([*names, *map(approximately, (*times, schedule.cycle_time)), result.status])
-    return [_COLUMNS, *rows]

@@ -24,7 +24,7 @@ def export(
     The keywords are those of the open models, whose own ``export`` writes a model that you have changed.
     """
     suffix = suffix_among(path, (".lp", ".mps", ".pbtxt", *INSTANCE_SUFFIXES))
-    question = Question.of(durations, cycle_time, cycle_cost)
+    question = Question.of(durations, cycle_time, cycle_cost, instance.time_unit)
     require_writable(path)
     if suffix == ".pbtxt":
         from cpmodels._models.cpsat.open_model import self_contained

@@ -45,7 +45,7 @@ class OpenModel(ABC):
         self, instance: Instance, durations: DurationMode, cycle_time: Number | None, cycle_cost: Number | None
     ) -> None:
         self.instance = instance
-        self._question = Question.of(durations, cycle_time, cycle_cost)
+        self._question = Question.of(durations, cycle_time, cycle_cost, instance.time_unit)
         self._evaluator = Evaluator(instance, durations)
         if pair_count(instance) > _MOST_PAIRS:
             raise InputError(

@@ -3,8 +3,9 @@
 from fractions import Fraction
 from typing import NamedTuple
 
+from cpmodels._result.units import to_time
 from graph_eval import InputError, Schedule
-from graph_eval.seam.data import DURATION_MODES, DurationMode, Number, show, to_amount, to_fraction
+from graph_eval.seam.data import DURATION_MODES, DurationMode, Number, show, to_amount
 
 
 class Question(NamedTuple):
@@ -13,7 +14,10 @@ class Question(NamedTuple):
     price: Fraction | None
 
     @classmethod
-    def of(cls, durations: DurationMode, cycle_time: Number | None, cycle_cost: Number | None) -> "Question":
+    def of(
+        cls, durations: DurationMode, cycle_time: Number | None, cycle_cost: Number | None, unit: str | None = None
+    ) -> "Question":
+        """``unit`` is the shop's, into which a cycle time such as "0.5h" is converted."""
         if not isinstance(durations, str) or durations not in DURATION_MODES:
             raise InputError(f"durations must be one of {', '.join(DURATION_MODES)}, not {durations!r}")
         if cycle_time is not None and cycle_cost is not None:
@@ -21,7 +25,7 @@ class Question(NamedTuple):
         if durations != "free" and (cycle_time is not None or cycle_cost is not None):
             asked = "a cycle time to meet" if cycle_cost is None else "a cycle cost"
             raise InputError(f"{asked} asks us to choose the durations, so they cannot be fixed at {durations}")
-        limit = None if cycle_time is None else to_fraction(cycle_time, "the cycle time")
+        limit = None if cycle_time is None else to_time(cycle_time, "the cycle time", unit)
         if limit is not None and limit <= 0:
             raise InputError(f"the cycle time must be positive, not {show(limit)}")
         return cls(durations, limit, None if cycle_cost is None else to_amount(cycle_cost, "the cycle cost"))

@@ -92,7 +92,7 @@ class Result:
         return outlets.result_document(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result, atomically, as JSON, or as CSV, TSV or xlsx if the name ends so."""
+        """Write the result, atomically, as JSON, or as CSV, TSV, a workbook (xlsx) or the report (html)."""
         outlets.write_result(self, path)
 
     def __repr__(self) -> str:

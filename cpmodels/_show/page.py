@@ -18,6 +18,10 @@ _MOST_NOTEBOOK_ROWS = 200
 
 def report(result: Result, path: PathLike) -> None:
     """Write one HTML file that needs no network: the verdict, a Gantt chart, what limits the cycle, and the tables."""
+    write_atomically(path, report_page(result))
+
+
+def report_page(result: Result) -> str:
     analysis, instance = result.analysis, result.instance
     if not analysis:
         raise InputError(f"there is no schedule to report: the status is {result.status}")
@@ -37,7 +41,7 @@ def report(result: Result, path: PathLike) -> None:
         ]
         return "\n".join(map(wording.printable, filter(None, lines)))
 
-    page = _template("report.html").render(
+    return _template("report.html").render(
         **_summary(result),
         instance=instance,
         chart=chart,
@@ -52,7 +56,6 @@ def report(result: Result, path: PathLike) -> None:
         durations=tables.duration_rows(analysis),
         operations=tables.operation_rows(analysis, with_slack=True),
     )
-    write_atomically(path, page)
 
 
 def notebook_table(result: Result) -> str:

@@ -5,19 +5,19 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 
-from cpmodels._files.files import is_same_file, require_writable
 from cpmodels._files.solutions import read_order
 from cpmodels._result.question import Question
 from cpmodels._result.result import Result, relative_gap
+from cpmodels._solve.result_files import Outputs, ResultFiles
 from cpmodels._solve.run import Run
 from cpmodels._solve.settings import Method, Settings
 from graph_eval import InputError, Instance, Schedule, compile_kernels
 from graph_eval.seam.data import DurationMode, Number, OrderLike, to_count, to_seconds, to_seed, to_workers
 
-_POLL_SECONDS, _HEARTBEAT_SECONDS = 0.05, 0.5
+_POLL_SECONDS, _HEARTBEAT_SECONDS, _RETRY_SECONDS = 0.05, 0.5, 1
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def solve(
     workers: int | None = None,
     seed: int = 0,
     initial: OrderLike | Result | Schedule | os.PathLike[str] | None = None,
-    output: str | os.PathLike[str] | None = None,
+    output: Outputs = None,
     progress: Callable[[Progress], object] | None = None,
     log: bool | Callable[[str], object] = False,
     iterations: int | None = None,
@@ -58,11 +58,12 @@ def solve(
 
     By default this finds the least cycle time, and the cheapest durations for its order. With ``cycle_time`` it finds
     the least cost that meets that takt time, and with ``cycle_cost`` the least ``cycle_cost * T + cost``.
+    If the shop has a ``time_unit``, ``cycle_time`` may name its own, as in "0.5h".
 
     ``time_limit`` is wall-clock seconds for the whole call. Ctrl-C also ends it, and sets ``interrupted`` in the
     result. ``initial`` is an order to start from, a result, or the path of a file with either. ``output`` is a result
-    file that is kept up to date. ``progress`` is called in the caller's thread, on each change and twice a second.
-    ``log`` sends the solver's own log to standard error, or to a function.
+    file, or a list of them, of which one is kept up to date during the run. ``progress`` is called in the caller's
+    thread, on each change and twice a second. ``log`` sends the solver's own log to standard error, or to a function.
 
     ``iterations`` makes ``tabu`` and ``hybrid`` reproducible. ``improve=False`` hands the hybrid's order to the exact
     methods without a tabu search. ``solver`` is Pyomo's name of a solver for ``milp``. ``first_phase`` (tsab, itsab)
@@ -75,7 +76,7 @@ def solve(
     if not isinstance(instance, Instance):
         raise InputError(f"solve needs an Instance, not {type(instance).__name__}; cpmodels.read(path) gives one")
     settings = Settings(
-        Question.of(durations, cycle_time, cycle_cost),
+        Question.of(durations, cycle_time, cycle_cost, instance.time_unit),
         method,
         to_seconds(time_limit),
         to_workers(workers),
@@ -87,8 +88,7 @@ def solve(
         second_phase,
         log if callable(log) else _to_standard_error if log else None,
     )
-    if output is not None:
-        require_writable(output)
+    files = ResultFiles(output, initial)
     compile_kernels()
     began = time.monotonic()
     settings.require_model_fits(instance)
@@ -96,11 +96,10 @@ def solve(
         from cpmodels._models.milp.solvers import require_solver
 
         require_solver(solver)
-    resumes = False
     if isinstance(initial, str | os.PathLike):
-        resumes, initial = output is not None and is_same_file(initial, output), read_order(initial, instance)
+        initial = read_order(initial, instance)
     run = Run(instance, settings, initial.order if isinstance(initial, Result | Schedule) else initial, began)
-    watch = _Watch(run, output, progress)
+    watch = _Watch(run, files, progress)
     with ThreadPoolExecutor(1, thread_name_prefix="cpmodels") as pool:
         try:
             work = pool.submit(run.work)
@@ -112,11 +111,7 @@ def solve(
         except BaseException:
             run.interrupt()
             raise
-    result = run.result()
-    if output is not None and resumes and not result.schedule:
-        result = replace(result, notes=(*result.notes, f"{output} keeps the schedule that this run started from."))
-    elif output is not None:
-        result.save(output)
+    result = files.save(run.result())
     watch.tell()
     return result
 
@@ -124,10 +119,8 @@ def solve(
 class _Watch:
     """Tells the progress callback and the output file about a run."""
 
-    def __init__(
-        self, run: Run, output: str | os.PathLike[str] | None, progress: Callable[[Progress], object] | None
-    ) -> None:
-        self._run, self._output, self._progress = run, output, progress
+    def __init__(self, run: Run, files: ResultFiles, progress: Callable[[Progress], object] | None) -> None:
+        self._run, self._files, self._progress = run, files, progress
         self._told: object = None
         self._saved: object = None
         self._next_heartbeat, self._next_save, self._saving_seconds = 0.0, 0.0, 2 * run.finishing_seconds
@@ -136,14 +129,13 @@ class _Watch:
         run, state = self._run, self._run.history[-1:]
         if state != self._told or run.elapsed >= self._next_heartbeat:
             self.tell()
-        due = self._output is not None and state != self._saved and run.elapsed >= self._next_save
+        due = self._files.keeps_interim and state != self._saved and run.elapsed >= self._next_save
         if due and run.stop.remaining > self._saving_seconds:
-            began, result = run.elapsed, run.result(final=False)
-            if result.schedule and self._output is not None:
-                result.save(self._output)
+            began = run.elapsed
+            saved = self._files.save_interim(run.result(final=False))
             # Saving holds the interpreter, which the search needs too.
-            self._saved, self._saving_seconds = state, run.elapsed - began
-            self._next_save = run.elapsed + 5 * self._saving_seconds
+            self._saved, self._saving_seconds = state if saved else None, run.elapsed - began
+            self._next_save = run.elapsed + 5 * self._saving_seconds + (0 if saved else _RETRY_SECONDS)
 
     def tell(self) -> None:
         run = self._run

@@ -12,8 +12,8 @@ from cpmodels._show.text import describe_analysis
 from cpmodels._show.wording import figure, printable
 from cpmodels._solve.verdict import Verdict, judge, result_of
 from cpmodels.cli._console import plotting, prepare_kernels, print_json, require_outputs, tell
-from cpmodels.cli._main import NEGATIVE, OK
 from cpmodels.cli._reading import read_instance
+from cpmodels.cli._status import NEGATIVE, OK
 from graph_eval import Evaluator, InfeasibleOrder, Instance
 from graph_eval.seam.data import show
 

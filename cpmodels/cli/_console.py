@@ -11,13 +11,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cpmodels._files.content import suffix_among
+from cpmodels._files.content import TABLE_SUFFIXES, suffix_among
 from cpmodels._files.files import is_same_file, require_writable
 from cpmodels._files.json_text import dump
 from cpmodels._show.wording import percent, printable
 from cpmodels._solve.solve import Progress
-from cpmodels.cli._main import INTERRUPTED
+from cpmodels.cli._status import INTERRUPTED
 from graph_eval import InputError, compile_kernels
+
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+
+_OUTPUT_FLAGS = {"output": "-o", "plot": "--plot", "programme": "--programme"}
 
 
 def tell(message: str) -> None:
@@ -49,17 +53,27 @@ def prepare_kernels() -> bool:
 
 
 def require_outputs(options: Namespace, *inputs: str | None) -> None:
-    """Before any work: each output can be written, and none would replace an input."""
-    output, plot = getattr(options, "output", None), getattr(options, "plot", None)
-    if plot is not None:
-        suffix_among(plot, (".png", ".svg", ".pdf"))
-    if output is not None and plot is not None and Path(output).resolve() == Path(plot).resolve():
-        raise InputError(f"{plot}: -o and --plot name the same file")
-    for path in (output, plot):
-        if path is not None:
-            require_writable(path)
-            if any(is_same_file(path, given) for given in filter(None, (*inputs, getattr(options, "setups", None)))):
-                raise InputError(f"{path}: this is also an input, and would be overwritten; name another file")
+    """Before any work: each output can be written, and none would replace an input or another output."""
+    if getattr(options, "plot", None) is not None:
+        suffix_among(options.plot, PICTURE_SUFFIXES)
+    if getattr(options, "programme", None) is not None:
+        suffix_among(options.programme, TABLE_SUFFIXES)
+    kept = [path for path in (*inputs, getattr(options, "setups", None)) if path]
+    flags: dict[Path, str] = {}
+    for flag, path in _outputs(options):
+        require_writable(path)
+        if any(is_same_file(path, given) for given in kept):
+            raise InputError(f"{path}: this is also an input, and would be overwritten; name another file")
+        if (other := flags.setdefault(Path(path).resolve(), flag)) != flag:
+            raise InputError(f"{path}: {other} and {flag} name the same file")
+
+
+def _outputs(options: Namespace) -> Iterator[tuple[str, str]]:
+    for name, flag in _OUTPUT_FLAGS.items():
+        given = getattr(options, name, None)
+        for path in given if isinstance(given, list) else [given]:
+            if path is not None:
+                yield flag, path
 
 
 def plotting() -> Any:

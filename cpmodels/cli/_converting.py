@@ -4,8 +4,8 @@ from argparse import Namespace
 
 import cpmodels
 from cpmodels.cli._console import require_outputs
-from cpmodels.cli._main import OK
 from cpmodels.cli._reading import read_instance
+from cpmodels.cli._status import OK
 
 
 def generate(options: Namespace) -> int:

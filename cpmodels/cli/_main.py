@@ -11,9 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from cpmodels.cli._parser import build_parser
-
-OK, NEGATIVE, BAD_INPUT, NO_ANSWER, INTERRUPTED = 0, 1, 2, 3, 130
-_INTERNAL_ERROR, _BROKEN_PIPE = 70, 141
+from cpmodels.cli._status import BAD_INPUT, BROKEN_PIPE, INTERNAL_ERROR, INTERRUPTED, NO_ANSWER, OK
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -31,22 +29,33 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # The reader has gone, as `head` does. Python would complain again on flushing at its exit.
         with contextlib.suppress(OSError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _BROKEN_PIPE
+        return BROKEN_PIPE
 
 
 def _run(options: Namespace) -> int:
     # Imported only now, so that --help and usage errors come at once.
+    from cpmodels._solve.result_files import UnsavedWarning
     from cpmodels.cli._console import tell
     from graph_eval import InfeasibleOrder, InputError, InputWarning
+
+    unsaved = []
+
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+        if isinstance(message, UnsavedWarning):
+            unsaved.append(message)
+            tell(f"error: {message}")
+        else:
+            tell(f"warning: {message}")
 
     module, function = options.command.split(":")
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
-        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+        warnings.simplefilter("always", UnsavedWarning)
+        warnings.showwarning = show_warning
         try:
             status = int(getattr(import_module(f"cpmodels.cli.{module}"), function)(options))
             sys.stdout.flush()
-            return status
+            return BAD_INPUT if unsaved and status == OK else status
         except BrokenPipeError:
             raise
         except (InputError, InfeasibleOrder, OSError) as error:
@@ -59,4 +68,4 @@ def _run(options: Namespace) -> int:
             if os.environ.get("CPMODELS_TRACEBACK"):
                 raise
             tell(f"internal error: {error!r}; please report it, with the output under CPMODELS_TRACEBACK=1")
-            return _INTERNAL_ERROR
+            return INTERNAL_ERROR

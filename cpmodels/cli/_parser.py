@@ -50,7 +50,9 @@ def _durations(parser: Any) -> None:
 
 def _question(parser: Any) -> None:
     _durations(parser)
-    parser.add_argument("--cycle-time", metavar="T", help="meet this takt time at the least cost; 245.5 or 491/2")
+    parser.add_argument(
+        "--cycle-time", metavar="T", help="meet this takt time at the least cost; 245.5, 491/2, 0.5h or 90s"
+    )
     parser.add_argument("--cycle-cost", metavar="C", help="minimise C * T + cost")
 
 
@@ -69,7 +71,8 @@ def _json(parser: Any) -> None:
 
 def _outputs(parser: Any, pictures: tuple[str, ...]) -> None:
     _json(parser)
-    parser.add_argument("-o", "--output", metavar="FILE", help="write the result as JSON, or as .csv, .tsv or .xlsx")
+    formats = "write JSON, a table (.csv, .tsv), a workbook (.xlsx) or the report (.html); may be repeated"
+    parser.add_argument("-o", "--output", metavar="FILE", action="append", help=formats)
     parser.add_argument("--plot", metavar="FILE", help="draw a picture as .png, .svg or .pdf")
     parser.add_argument("--picture", choices=pictures, default="gantt", help="what --plot draws (default: gantt)")
 

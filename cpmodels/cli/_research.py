@@ -10,8 +10,8 @@ from cpmodels._result.content_key import content_key
 from cpmodels._show.text import aligned
 from cpmodels._show.wording import figure, printable
 from cpmodels.cli._console import live_progress, prepare_kernels, print_json, require_outputs, tell
-from cpmodels.cli._main import INTERRUPTED, NEGATIVE, OK
 from cpmodels.cli._reading import read_instance
+from cpmodels.cli._status import INTERRUPTED, NEGATIVE, OK
 from graph_eval import InputError, Instance
 
 

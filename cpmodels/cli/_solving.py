@@ -10,6 +10,7 @@ from cpmodels._files.json_text import dump
 from cpmodels._files.solutions import read_solution
 from cpmodels._result.question import Question
 from cpmodels._result.result import Result
+from cpmodels._solve.result_files import ResultFiles
 from cpmodels.cli._console import (
     live_progress,
     plotting,
@@ -18,8 +19,8 @@ from cpmodels.cli._console import (
     require_outputs,
     tell,
 )
-from cpmodels.cli._main import INTERRUPTED, NEGATIVE, NO_ANSWER, OK
 from cpmodels.cli._reading import read_instance
+from cpmodels.cli._status import INTERRUPTED, NEGATIVE, NO_ANSWER, OK
 from graph_eval import InfeasibleOrder, InputError, Instance
 from graph_eval.seam.data import to_seconds
 
@@ -27,9 +28,10 @@ _SECONDS_TO_PRINT_AN_OPERATION = 3.5e-5
 
 
 def solve(options: Namespace) -> int:
-    Question.of(options.durations, options.cycle_time, options.cycle_cost)
     require_outputs(options, options.instance)
-    instance, seconds = _read_within_limit(options)
+    instance = read_instance(options)
+    Question.of(options.durations, options.cycle_time, options.cycle_cost, instance.time_unit)
+    seconds = _seconds_left(instance, options)
     names = "durations cycle_time cycle_cost workers seed output log iterations solver first_phase second_phase"
     settings = {name: getattr(options, name) for name in names.split()}
     initial = None if options.initial is None else Path(options.initial)
@@ -61,15 +63,14 @@ def evaluate(options: Namespace) -> int:
         if options.plot:
             plotting().save(plotting().g_graph(instance, order, durations=options.durations), options.plot)
         return NEGATIVE
-    if options.output is not None:
-        result.save(options.output)
-    _present(result, options)
+    _present(ResultFiles(options.output).save(result), options)
     return OK
 
 
 def tradeoff(options: Namespace) -> int:
     require_outputs(options, options.instance)
-    instance, seconds = _read_within_limit(options)
+    instance = read_instance(options)
+    seconds = _seconds_left(instance, options)
     settings = {name: getattr(options, name) for name in ("method", "workers", "seed")}
     with live_progress() as progress:
         curve = cpmodels.tradeoff(instance, options.points, time_limit=seconds, progress=progress, **settings)
@@ -81,14 +82,14 @@ def tradeoff(options: Namespace) -> int:
     return INTERRUPTED if curve.interrupted else OK
 
 
-def _read_within_limit(options: Namespace) -> tuple[Instance, float]:
-    """The instance, and the time that starting, reading and printing leave for solving. Compiling is not counted."""
-    seconds, instance = to_seconds(options.time_limit), read_instance(options)
+def _seconds_left(instance: Instance, options: Namespace) -> float:
+    """The time that starting, reading and printing leave for solving. Compiling is not counted."""
+    seconds = to_seconds(options.time_limit)
     spent = time.monotonic() - options.began
     compiled, loading = prepare_kernels(), time.monotonic() - options.began - spent
     printing = _SECONDS_TO_PRINT_AN_OPERATION * len(instance.operations)
     # A short limit is not to be eaten up by Python's own start.
-    return instance, max(seconds - spent - printing - (0 if compiled else loading), min(seconds / 2, 0.5))
+    return max(seconds - spent - printing - (0 if compiled else loading), min(seconds / 2, 0.5))
 
 
 def _present(result: Result, options: Namespace) -> None:

@@ -1,0 +1,84 @@
+"""The files that a run writes. One that cannot be written costs neither the result nor the other files."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+from cpmodels._files.files import PathLike, is_same_file, require_writable
+from cpmodels._result.result import Result
+from cpmodels._show.saving import PAGE_SUFFIXES
+from graph_eval import InputError, InputWarning
+from graph_eval.seam.data import shorten
+
+Outputs = PathLike | Iterable[PathLike] | None
+
+
+class UnsavedWarning(InputWarning):
+    """A result did not get into a file that was named for it."""
+
+
+class ResultFiles:
+    """Refuses, before any work, a file that cannot be written. ``initial`` is what the run starts from."""
+
+    def __init__(self, outputs: Outputs, initial: object = None) -> None:
+        self._paths = _as_paths(outputs)
+        for path in self._paths:
+            require_writable(path)
+        self._initial = initial if isinstance(initial, str | os.PathLike) else None
+        # One file is enough to resume from, so take the quickest to write. A page cannot be read back.
+        readable = [path for path in self._paths if _suffix(path) not in PAGE_SUFFIXES]
+        self._interim = min(readable, key=lambda path: _suffix(path) == ".xlsx", default=None)
+
+    @property
+    def keeps_interim(self) -> bool:
+        return self._interim is not None
+
+    def save_interim(self, result: Result) -> bool:
+        """Return whether it worked. Windows refuses for as long as a spreadsheet has the file open."""
+        try:
+            if result.schedule and self._interim is not None:
+                result.save(self._interim)
+        except InputError:
+            return False
+        return True
+
+    def save(self, result: Result) -> Result:
+        """Write every file, and return the result with a note for each that does not have it."""
+        notes = []
+        for path in self._paths:
+            if not result.schedule and self._initial is not None and is_same_file(self._initial, path):
+                notes.append(f"{path} keeps the schedule that this run started from.")
+                continue
+            try:
+                result.save(path)
+            except InputError as error:
+                notes.append(f"{error}; {_save_beside(result, Path(path))}.")
+                warnings.warn(notes[-1], UnsavedWarning, stacklevel=3)
+        return replace(result, notes=(*result.notes, *notes)) if notes else result
+
+
+def _save_beside(result: Result, path: Path) -> str:
+    """Try a name that is still free, and say how that went."""
+    with suppress(InputError, OSError):
+        names = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
+        free = next(name for name in names if not os.path.lexists(name))
+        result.save(free)
+        return f"the result is in {free} instead"
+    return "the result is not in that file"
+
+
+def _as_paths(outputs: Outputs) -> list[PathLike]:
+    if outputs is None:
+        return []
+    paths = list(outputs) if isinstance(outputs, Iterable) and not isinstance(outputs, str) else [outputs]
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise InputError(f"output must be a path or a list of paths, not {shorten(outputs)}")
+    return paths
+
+
+def _suffix(path: PathLike) -> str:
+    return Path(path).suffix.lower()
