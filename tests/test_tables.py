@@ -138,7 +138,7 @@ def test_columns_in_different_units(read, header, transport):
         ("job,machine,duration,transprot\na,m,1,2\n", 'did you mean "transport"'),
         ("job,machine,time,runtime\na,m,1,2\n", 'both mean "duration"'),
         ("job,duration\na,1\n", 'no "machine" column'),
-        ("job,step,machine,time\na,1,m,1\na,1,n,2\n", "line 3.*step 1 twice"),
+        ("job,step,machine,time\na,1,m,1\na,1,m,2\n", "line 3.*step 1 twice"),
         ("job,operation,machine,time\na,20,m,1\na,10,n,2\n", 'line 3.*"step"'),
         ("job,machine,time,pallets\na,m,1,2\na,n,2,3\n", "line 3: pallets is 3 here, but 2"),
         ("job,machine,time\n", "no operations"),

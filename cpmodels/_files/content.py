@@ -5,38 +5,49 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cpmodels._files import json_text
+from cpmodels._files.archives import ZIP, Member, unpack
 from cpmodels._files.files import PathLike, decode, read_bytes, write_atomically
-from cpmodels._files.headers import MOST_TITLE_ROWS, Kind, best_header
+from cpmodels._files.headers import MOST_TITLE_ROWS, best_header
 from cpmodels._files.sheets import DELIMITERS, Sheet, Table, declared_delimiter, join_text, split_text
+from cpmodels._files.vocabulary import Kind
 from graph_eval import InputError
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 _OTHER_FILES = {
     b"\xd0\xcf\x11\xe0": "this is an old Excel file, or one with a password; save it as xlsx or CSV",
-    b"\x1f\x8b": "this file is compressed; unpack it first",
+    **dict.fromkeys(
+        [b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!\x1a"], "this file is compressed; unpack it first"
+    ),
     b"%PDF": "this is a PDF; save the table as xlsx or CSV",
 }
 
 
 class Content(NamedTuple):
-    """A JSON ``document``, or ``sheets``, or plain ``text``. Text with only part of a header comes with its sheet."""
+    """A JSON ``document``, or ``sheets``, or plain ``text``. Text that may be a table comes with its sheet."""
 
     document: Any = None
     sheets: tuple[Sheet, ...] = ()
     text: str | None = None
 
 
-def load(path: PathLike, encoding: str | None, kind: Kind, with_hidden: bool = False) -> Content:
-    data = read_bytes(path)
+def load(path: PathLike, encoding: str | None, kind: Kind) -> Content:
+    """The content of a file that holds one thing."""
+    members = unpack(read_bytes(path), Path(path).name)
+    if len(members) > 1:
+        raise InputError(f"the archive holds {len(members)} files; unpack the one that you mean")
+    return content_of(members[0], encoding, kind, str(path))
+
+
+def content_of(member: Member, encoding: str | None, kind: Kind, file: str, sheet: str | None = None) -> Content:
     for mark, advice in _OTHER_FILES.items():
-        if data.startswith(mark):
+        if member.data.startswith(mark):
             raise InputError(advice)
-    if data.startswith(b"PK\x03\x04"):
+    if member.data.startswith(ZIP):
         from cpmodels._files.workbooks import read_workbook
 
-        return Content(sheets=tuple(read_workbook(data, with_hidden)))
-    text = decode(data, encoding, str(path))
+        return Content(sheets=tuple(read_workbook(member.data, sheet)))
+    text = decode(member.data, encoding, file)
     if json_text.looks_like_json(text):
         return Content(document=json_text.parse(text))
     scores = {}
@@ -44,14 +55,12 @@ def load(path: PathLike, encoding: str | None, kind: Kind, with_hidden: bool = F
         if header := best_header(split_text(text[:200_000], delimiter, MOST_TITLE_ROWS), kind):
             # Spaces also split a description into words, so they count only where nothing else does.
             scores[delimiter] = not header.lacks(kind), delimiter != " ", len(header.columns)
-    if not scores:
-        if Path(path).suffix.lower() == ".json" and not text.lstrip()[0].isdigit():
-            json_text.parse(text)
+    if not scores and member.name.lower().endswith(".json") and not text.lstrip()[0].isdigit():
+        json_text.parse(text)
+    if not any(is_complete for is_complete, _, _ in scores.values()):
         return Content(text=text)
     delimiter = max(scores, key=scores.__getitem__)
-    if scores[delimiter][:2] == (True, True):
-        return Content(sheets=(split_text(text, delimiter),))
-    return Content(sheets=(split_text(text, delimiter, None if scores[delimiter][0] else MOST_TITLE_ROWS),), text=text)
+    return Content(sheets=(split_text(text, delimiter),), text=text if delimiter == " " else None)
 
 
 def save_tables(path: PathLike, tables: Mapping[str, Table]) -> None:

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from cpmodels._files import account
 from graph_eval import InputError, InputWarning
 
 PathLike = str | os.PathLike[str]
@@ -46,12 +47,20 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        joined = re.match(r"(line|row|sheet|job|setup|operation) (\d|\")", str(error))
-        raise InputError(f"{place}{',' if joined else ':'} {error}") from None
+        raise InputError(at(place, str(error))) from None
+
+
+def at(place: object, message: str) -> str:
+    joined = re.match(r"(line|row|sheet|job|setup|operation|instance|member) (\d|\")", message)
+    return f"{place}{',' if joined else ':'} {message}"
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
+    """While an instance is read, the warning waits in its account."""
+    if reading := account.current():
+        reading.remarks.append(account.Remark(message, is_doubt=True))
+    else:
+        warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def read_bytes(path: PathLike) -> bytes:

@@ -1,80 +1,47 @@
-"""Finding a table's header, and what each of its columns means."""
+"""Finding a table's header, and which of its columns has which field."""
 
 import re
-import unicodedata
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Iterable
 from difflib import get_close_matches
 from fractions import Fraction
-from functools import lru_cache
 from itertools import zip_longest
 from typing import NamedTuple
 
+from cpmodels._files.account import note, used
 from cpmodels._files.files import warn
-from cpmodels._files.notation import HOUR, MINUTE, SECOND, UNITS
+from cpmodels._files.labels import (
+    CHOSEN,
+    FALLBACK,
+    NUMBER_WORDS,
+    OWN_NAME,
+    TIME_WORDS,
+    Meaning,
+    folded,
+    is_ignored,
+    meaning,
+    quoted,
+    words,
+)
+from cpmodels._files.notation import MINUTE, named_unit, unit_name
 from cpmodels._files.sheets import Row, Sheet
+from cpmodels._files.vocabulary import DURATIONS, IGNORE, OPERATIONS, SCHEDULE, TIMES, Kind
 from graph_eval import InputError
 from graph_eval.seam.data import shorten
 
 #: A header may come after this many rows of titles.
 MOST_TITLE_ROWS = 100
 
-_JOB = "job product part item order article sku workpiece workorder"
-_MACHINE = "machine workstation station resource workcenter workcentre equipment"
-_OPERATION = "operation op task activity process name"
-_DURATION = "duration time processingtime processtime proctime runtime operationtime optime machinetime p"
-_FILLERS = {"name", "id", "no", "nr", "number", "code", "value", "the"}
-_TIME_WORDS = {"time", "times", "duration", "durations", "processing", "proc", "p"}
-_CLOCK_UNITS = {"m:ss": SECOND, "mm:ss": SECOND, "h:mm:ss": SECOND, "hh:mm:ss": SECOND, "h:mm": HOUR, "hh:mm": HOUR}
-
-
-class Kind(NamedTuple):
-    """A kind of table: the synonyms of each field, and for each group of fields of which it needs one."""
-
-    synonyms: Mapping[str, str]
-    needs: tuple[tuple[str, ...], ...]
-
-
-OPERATIONS = Kind(
-    {
-        "job": _JOB,
-        "machine": _MACHINE,
-        "operation": _OPERATION,
-        "step": "step seq sequence position pos stage routestep operationsequence opseq",
-        "duration": _DURATION,
-        "min": "min minimum optimistic shortest fastest lower low lowerbound bestcase",
-        "suggested": "suggested mostlikely likely nominal normal expected typical standard usual mode",
-        "max": "max maximum pessimistic longest slowest upper high upperbound worstcase",
-        "cost": "cost price crashcost hurrycost unitcost costperunit",
-        "transport": "transport transfer travel transit move transportation",
-        "quantity": "quantity qty copies quantitypercycle qtypercycle",
-        "pallets": "pallets pallet fixtures carriers palletlimit",
-    },
-    (("job",), ("machine",), ("duration", "min", "suggested", "max")),
-)
-SETUPS = Kind(
-    {
-        "machine": _MACHINE,
-        "from": "from fromjob fromproduct frompart previous previousjob predecessor",
-        "to": "to tojob toproduct topart next nextjob successor",
-        "time": "time duration setup changeover",
-    },
-    (("machine",), ("from",), ("to",), ("time",)),
-)
-SCHEDULE = Kind(
-    {
-        "operation": _OPERATION,
-        "job": _JOB,
-        "machine": _MACHINE,
-        "position": "position",
-        "start": "start begin",
-        "duration": _DURATION,
-        "end": "end finish",
-        "hurried_by": "hurriedby",
-        "cycle_time": "cycletime cycle t takt period",
-        "status": "status",
-    },
-    (("operation",), ("start", "position", "machine")),
-)
+# Fields whose names are too close to other words, such as "country", for a near miss to mean a typo.
+_COMMON_WORDS = ("count", "unit", "needs", "route", "blocking", "alternative_time")
+# Words that suggest a field, in a header that we do not know.
+_HINTS = {
+    "setup": "setup changeover prep",
+    "max_wait": "wait waiting",
+    "quantity": "quantity qty lot batch volume amount",
+    "count": "capacity machines parallel",
+    "needs": "operator worker tool",
+    "transport": "transport travel transfer",
+}
 
 
 class Header(NamedTuple):
@@ -92,14 +59,24 @@ class Header(NamedTuple):
         except LookupError:
             return ""
 
+    def label(self, field: str) -> str:
+        return self.cell(self.row, field)
+
     def lacks(self, kind: Kind) -> list[str]:
         return [group[0] for group in kind.needs if not self.columns.keys() & group]
+
+
+def header_of(sheet: Sheet, kind: Kind) -> Header | None:
+    header = best_header(sheet, kind)
+    return header if header and not header.lacks(kind) else None
 
 
 def best_header(sheet: Sheet, kind: Kind) -> Header | None:
     """The first complete header, of one row or two; or else the nearest thing to one, to report."""
     rows, nearest = sheet.rows[:MOST_TITLE_ROWS], None
     for index, row in enumerate(rows):
+        if not any(map(str.isalpha, "".join(row.cells))) and not kind.chosen:
+            continue
         candidates = [read_header(row, index + 1, kind)]
         below = rows[index + 1].cells if index + 1 < len(rows) else []
         second_row = below and kind is not SCHEDULE and not re.search(r"\d", "".join(below))
@@ -114,105 +91,154 @@ def best_header(sheet: Sheet, kind: Kind) -> Header | None:
 
 
 def read_header(row: Row, first: int, kind: Kind) -> Header:
-    meanings = [_meaning(label, kind) for label in row.cells]
-    if kind is OPERATIONS and not any(field == "max" for field, _ in meanings):
-        # With no maximum beside it, "time (min)" is a time in minutes.
-        meanings = [
-            ("duration", MINUTE) if field == "min" and _words(label)[0] in _TIME_WORDS else (field, unit)
-            for label, (field, unit) in zip(row.cells, meanings, strict=True)
-        ]
-    header, named = Header(row, first, {}, {}, []), set()
-    # A column with the field's own name wins over a synonym.
-    for column in sorted(range(len(meanings)), key=lambda c: _words(row.cells[c])[:1] != (meanings[c][0],)):
-        field, unit = meanings[column]
-        own = _words(row.cells[column])[:1] == (field,)
-        if field and field not in header.columns:
+    meanings = [meaning(label, kind) for label in row.cells]
+    if kind.name == OPERATIONS.name:
+        meanings = _in_context(row.cells, meanings)
+    header = Header(row, first, {}, {}, [])
+    for column in sorted(range(len(meanings)), key=lambda column: meanings[column].rank):
+        field, unit, rank = meanings[column]
+        if field is None or field == IGNORE:
+            continue
+        if field == "needs" and field in header.columns:
+            field = f"needs {column + 1}"
+        if field not in header.columns:
             header.columns[field] = column
             header.units.update({field: unit} if unit else {})
-            named.update([field] if own else [])
-        elif field and (own or field not in named):
+        elif rank == meanings[header.columns[field]].rank:
             header.rivals.append((field, column))
     return header
 
 
+def _in_context(labels: list[str], meanings: list[Meaning]) -> list[Meaning]:
+    """Some headers of operations mean one thing or another, by the columns beside them."""
+    fields = [found.field for found in meanings]
+    settled = list(meanings)
+    for column, (label, found) in enumerate(zip(labels, meanings, strict=True)):
+        said = words(label)
+        if found.rank == CHOSEN and found.field:
+            continue
+        if found.field == "min" and "max" not in fields and said[0] in TIME_WORDS:
+            settled[column] = Meaning("duration", MINUTE, OWN_NAME if said[0] == "duration" else OWN_NAME + 1)
+        elif found.field == "machine" and said == ("machines",) and fields.count("machine") > 1:
+            settled[column] = Meaning("count", None, FALLBACK)
+        elif found.field == "route" and ("machine" in fields or not NUMBER_WORDS.isdisjoint(said)):
+            settled[column] = Meaning("job", None, FALLBACK)
+        elif found.field == "unit" and fields.count("unit") > 1 and column and fields[column - 1] in TIMES:
+            settled[column] = Meaning(f"unit of {fields[column - 1]}", None, found.rank)
+        elif not found.field and said[-1:] in [("unit",), ("uom",)] and "per" not in said:
+            subject = meaning(" ".join(said[:-1]), OPERATIONS).field
+            settled[column] = Meaning(f"unit of {subject}", None, OWN_NAME) if subject in TIMES else found
+    for field in ("job", "machine", "operation"):
+        _tell_number_from_name(field, labels, settled)
+    return settled
+
+
+def _tell_number_from_name(field: str, labels: list[str], meanings: list[Meaning]) -> None:
+    """Planning systems list "product id" beside "product name". Only the first is sure to be unique."""
+    columns = [column for column, found in enumerate(meanings) if found.field == field and found.rank != CHOSEN]
+    numbers = [column for column in columns if not NUMBER_WORDS.isdisjoint(words(labels[column]))]
+    names = [column for column in columns if words(labels[column])[-1] in ("name", "description")]
+    if len(columns) != 2 or not (numbers or names) or 2 in (len(numbers), len(names)):
+        return
+    number = numbers[0] if numbers else next(column for column in columns if column not in names)
+    name = next(column for column in columns if column != number)
+    if not names and words(labels[number])[0] != words(labels[name])[0] and field != "operation":
+        return
+    if field == "operation" and {"no", "nr", "num", "number"}.intersection(words(labels[number])):
+        meanings[number] = Meaning("step", None, FALLBACK)
+    else:
+        meanings[name] = Meaning()
+
+
 def require_complete(sheet: Sheet, header: Header, kind: Kind, file: str, rows: Iterable[Row]) -> None:
     """Refuse a header that is incomplete, ambiguous or misspelt, and warn of the columns that are ignored."""
-    place, labels, used = sheet.place(header.row), header.row.cells, set(header.columns.values())
-    ignored = [label for column, label in enumerate(labels) if label and column not in used]
-    missing = [field for field in kind.synonyms if field not in header.columns]
+    place, labels, taken = sheet.place(header.row), header.row.cells, set(header.columns.values())
+    others = [label for column, label in enumerate(labels) if label and column not in taken]
+    ignored = [label for label in others if not is_ignored(label, kind)]
+    missing = [field for field in kind.synonyms if field not in header.columns and field not in _COMMON_WORDS]
     for label in ignored:
-        for field in get_close_matches("".join(_words(label)), missing, n=1, cutoff=0.82):
-            raise InputError(f'{place}: unknown column {shorten(label)}; did you mean "{field}"? If not, rename it')
-    for field in header.lacks(kind):
-        raise InputError(f'{place}: there is no "{field}" column among {_listed(filter(None, labels))}')
+        for field in get_close_matches(folded(label), missing, n=1, cutoff=0.82):
+            advice = (
+                f"Give {flag(field, label)}, or {flag(IGNORE, label)}" if _takes_flags(kind) else "If not, rename it"
+            )
+            raise InputError(f'{place}: unknown column {shorten(label)}; did you mean "{field}"? {advice}')
+    require_fields(sheet, header, kind)
     for field, column in header.rivals:
-        both = f"{shorten(labels[header.columns[field]])} and {shorten(labels[column])}"
-        raise InputError(f'{place}: the columns {both} both mean "{field}"; rename or remove one')
-    width, unnamed = max(column for column, label in enumerate(labels) if label) + 1, set[int]()
-    blank = [column for column, label in enumerate(labels[:width]) if not label]
+        both = f"{shorten(header.label(field))} and {shorten(labels[column])}"
+        advice = f"choose one, as with {flag(field, labels[column])}" if _takes_flags(kind) else "rename or remove one"
+        raise InputError(f'{place}: the columns {both} both mean "{field}"; {advice}')
+    unnamed = [f"number {column + 1} (no header)" for column in unnamed_columns(sheet, header.row, rows)]
+    if names := [*map(shorten, ignored), *unnamed]:
+        warn(
+            f"{file}, {place}: ignoring the column{'s' * (len(names) > 1)} {', '.join(names)}{_hint(ignored, header, kind)}"
+        )
+    if unwanted := [label for label in others if is_ignored(label, kind)]:
+        note(f"{place}: ignoring {quoted(unwanted, len(unwanted))}, as --column says")
+
+
+def require_fields(sheet: Sheet, header: Header, kind: Kind) -> None:
+    for field in header.lacks(kind):
+        labels, taken = header.row.cells, header.columns.values()
+        spare = [label for column, label in enumerate(labels) if label and column not in taken]
+        example = flag(field, spare[0] if len(spare) == 1 else "HEADER")
+        advice = f"; if one of them is it, give {example}" * _takes_flags(kind)
+        place = sheet.place(header.row)
+        raise InputError(f'{place}: there is no "{field}" column among {quoted(filter(None, labels))}{advice}')
+
+
+def unnamed_columns(sheet: Sheet, header: Row, rows: Iterable[Row]) -> list[int]:
+    """The columns that have cells but no header. In text, a number beyond the header is a delimiter gone astray."""
+    width, unnamed = max(column for column, label in enumerate(header.cells) if label) + 1, set[int]()
+    blank = [column for column, label in enumerate(header.cells[:width]) if not label]
     for row in rows:
-        beyond = [column for column in range(width, len(row.cells)) if row.cells[column]]
-        if beyond and sheet.delimiter and (sheet.delimiter == " " or any(row.cells[c][0].isdigit() for c in beyond)):
-            cause = f'put quotes around a number or a name that contains "{sheet.delimiter}"'
-            raise InputError(f"{sheet.place(row)}: more cells than the header's {width}; {cause}")
-        unnamed.update(beyond, (column for column in blank if any(row.cells[column : column + 1])))
-    names = [shorten(label) for label in ignored] + [f"number {column + 1} (no header)" for column in sorted(unnamed)]
-    if names:
-        warn(f"{file}, {place}: ignoring the column{'s' * (len(names) > 1)} {_listed(names, str)}")
+        if len(row.cells) > width:
+            beyond = [column for column in range(width, len(row.cells)) if row.cells[column]]
+            if (
+                beyond
+                and sheet.delimiter
+                and (sheet.delimiter == " " or any(row.cells[c][0].isdigit() for c in beyond))
+            ):
+                cause = f'put quotes around a number or a name that contains "{sheet.delimiter}"'
+                raise InputError(f"{sheet.place(row)}: more cells than the header's {width}; {cause}")
+            unnamed.update(beyond)
+        if blank:
+            unnamed.update(filter(row.cell, blank))
+    return sorted(unnamed)
 
 
-def _listed(labels: Iterable[str], quote: Callable[[str], str] = shorten) -> str:
-    quoted = [quote(label) for label in labels]
-    return ", ".join(quoted[:12]) + ", ..." * (len(quoted) > 12)
+def account_for(header: Header) -> None:
+    """Record which column became which field."""
+    for field, column in sorted(header.columns.items(), key=lambda pair: pair[1]):
+        unit = f", in {unit_name(header.units[field])}" if field in header.units else ""
+        used(f"column {shorten(header.row.cells[column])}", field.rstrip(" 0123456789") + unit)
+
+
+def flag(field: str, label: str) -> str:
+    """The option that gives a column this field, as it is typed."""
+    return f"--column {field}={label}" if re.fullmatch(r"\w+", label) else f'--column "{field}={label[:100]}"'
+
+
+def _takes_flags(kind: Kind) -> bool:
+    return kind.name == OPERATIONS.name
+
+
+def _hint(ignored: list[str], header: Header, kind: Kind) -> str:
+    for label in ignored if _takes_flags(kind) else ():
+        for field, hints in _HINTS.items():
+            if field not in header.columns and set(hints.split()).intersection(words(label)):
+                return f"; if {shorten(label)} is the {field}, give {flag(field, label)}"
+        if not header.columns.keys() & DURATIONS:
+            return f"; if {shorten(label)} is the duration, give {flag('duration', label)}"
+    return ""
 
 
 def _stacked(upper: list[str], lower: list[str], kind: Kind) -> list[str]:
     """The labels of a header whose second row has units, or the names under a group's title."""
     pairs = list(zip_longest(upper, lower, fillvalue=""))
-    if all(_unit(cell) or not _words(cell) or _words(cell) in [("unit",), ("units",)] for cell in lower):
-        return [f"{top} ({low.strip('()[]')})" if _unit(low) else top for top, low in pairs]
+    if all(named_unit(cell) or not words(cell) or words(cell) in [("unit",), ("units",)] for cell in lower):
+        return [f"{top} ({low.strip('()[]')})" if named_unit(low) else top for top, low in pairs]
     labels = []
     for top, low in pairs:
         joined = f"{low} {top}" if low != top else top
-        labels.append(joined if _meaning(joined, kind)[0] else low or top)
+        labels.append(joined if meaning(joined, kind).field else low or top)
     return labels
-
-
-def _unit(text: str) -> Fraction | None:
-    text = text.strip("()[] .").lower().removeprefix("in ")
-    return UNITS.get(text) or _CLOCK_UNITS.get(text)
-
-
-@lru_cache(maxsize=4096)
-def _words(label: str) -> tuple[str, ...]:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-zD])", " ", unicodedata.normalize("NFKC", label[:100]))
-    return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
-
-
-def _meaning(label: str, kind: Kind) -> tuple[str | None, Fraction | None]:
-    """The field and the unit that a label names."""
-    label = label[:100]
-    if field := _field(_words(label), kind):
-        return field, None
-    if bracketed := re.fullmatch(r"(.+?)[(\[](.*)[)\]]\W*", label, re.DOTALL):
-        words, unit = _words(bracketed[1]), _unit(bracketed[2])
-        # Brackets that hold anything but a unit may change the meaning, as in "time (setup)".
-        harmless = unit or not bracketed[2].isalpha() or _field(words, kind) not in ("duration", "time")
-        return (_field(words, kind), unit) if harmless else (None, None)
-    words = _words(label)
-    if words and words[-1] in UNITS and (len(words) > 1 or len(words[0]) > 3):
-        rest = tuple(word for word in words[:-1] if word not in ("in", "per"))
-        return _field(rest or ("time",), kind), UNITS[words[-1]]
-    return None, None
-
-
-def _field(words: tuple[str, ...], kind: Kind) -> str | None:
-    droppable: tuple[Collection[str], ...] = ((), _FILLERS, _FILLERS | _TIME_WORDS)
-    for dropped in droppable:
-        key = "".join(word for word in words if word not in dropped)
-        for field, synonyms in kind.synonyms.items() if key else ():
-            # The s of "time (s)" is a unit, and not a plural.
-            if "s" not in words and {key, key.removesuffix("s")} & set(synonyms.split()):
-                names_a_thing = field in ("job", "machine", "operation", "step") and _TIME_WORDS.intersection(words)
-                return None if names_a_thing else field
-    return None

@@ -7,21 +7,25 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
+from cpmodels._files.account import note
 from cpmodels._files.files import warn
-from cpmodels._files.sheets import Typed
+from cpmodels._files.sheets import Broken, Typed
 from cpmodels._result.units import SECONDS_BY_SPELLING
 from graph_eval import InputError
-from graph_eval.seam.data import shorten, to_fraction
+from graph_eval.seam.data import TIME_UNITS, shorten, to_fraction
 
 SECOND, MINUTE, HOUR = Fraction(1), Fraction(60), Fraction(3600)
 UNITS = SECONDS_BY_SPELLING
 
+_CLOCK_UNITS = {"m:ss": SECOND, "mm:ss": SECOND, "h:mm:ss": SECOND, "hh:mm:ss": SECOND, "h:mm": HOUR, "hh:mm": HOUR}
+_PER_PIECE = re.compile(r"(/| per ) ?(unit|piece|part|item|pc|pcs|ea|each|stk)$")
 _CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d))?(?:[.,](\d{1,9}))?")
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*([a-z]+)\.?")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '’_])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
+_NOISE = Fraction(1, 10**13)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -30,6 +34,26 @@ class Time(NamedTuple):
 
     value: Fraction
     unit: Fraction | None
+
+
+def named_unit(text: str) -> Fraction | None:
+    """The unit, in seconds, that a header or a column of units names.
+
+    >>> [str(named_unit(text)) for text in ("(in minutes)", "HOURS", "s/piece", "kg")]
+    ['60', '3600', '1', 'None']
+    """
+    text = _PER_PIECE.sub("", text[:100].strip("()[] .").lower().removeprefix("in ")).strip()
+    return UNITS.get(text) or _CLOCK_UNITS.get(text)
+
+
+def unit_name(unit: Fraction | None) -> str | None:
+    return next((name for name, seconds in TIME_UNITS.items() if seconds == unit), None)
+
+
+def note_rounding(text: str) -> None:
+    """Say so if a long decimal is not read as it stands."""
+    if len(text) > 15 and "/" not in text and abs(to_fraction(text) - Fraction(text)) > _NOISE * max(Fraction(text), 1):
+        note("numbers with 15 digits or more that are no simple fraction were rounded to six decimals")
 
 
 class Notation:
@@ -65,6 +89,8 @@ class Notation:
         return Time(self._value(text, cell, what), column_unit)
 
     def _value(self, text: str, cell: str, what: str) -> Fraction:
+        if type(cell) is Broken:
+            raise InputError(f"{what} is {cell}")
         if type(cell) is not Typed and not text.isdigit():
             mark = self._told or _evident_mark(text) or self._mark or self._unsettled_mark(text, what)
             if grouped := _GROUPED[mark].fullmatch(text):
@@ -74,7 +100,9 @@ class Notation:
             text = text.replace(mark, ".")
         if not re.fullmatch(r"[+-]?[\d.]+(e[+-]?\d+|\s*/\s*\d+)?", text):
             raise InputError(f"{what} must be a number, not {shorten(cell)}")
-        return to_fraction(text, what)
+        value = to_fraction(text, what)
+        note_rounding(text)
+        return value
 
     def _unsettled_mark(self, text: str, what: str) -> str:
         if _EITHER_WAY.fullmatch(text):
@@ -114,7 +142,7 @@ def common_unit(times: Iterable[tuple[str, Time]], declared: Fraction | None, fi
             'put the unit in the header, as in "duration (s)", or give --time-unit'
         )
     if len(units) > 1:
-        name = next(name for name, unit in UNITS.items() if unit == min(units) and name != "m")
+        name = unit_name(min(units))
         warn(f"{file} mixes units of time, so all times are in {name}; choose another unit with --time-unit")
     return min(units)
 

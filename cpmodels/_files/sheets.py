@@ -3,21 +3,30 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from decimal import Context, Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
 from graph_eval import InputError
-from graph_eval.seam.data import show
+from graph_eval.seam.data import show, to_fraction
 
 
 class Typed(str):
     """The text of a workbook's numeric cell. Its decimal mark is a point, whatever the sheet displays."""
 
 
+class Broken(str):
+    """Stands for a cell without a usable value, and says why. It is an error only where the value is needed."""
+
+
 class Row(NamedTuple):
     number: int
     cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
 
 
 class Sheet(NamedTuple):
@@ -26,15 +35,34 @@ class Sheet(NamedTuple):
     rows: list[Row]
     title: str | None = None
     delimiter: str | None = None
+    #: Whether other tables stand above it.
+    is_part: bool = False
+    row_word: str = "line"
 
     def place(self, row: Row) -> str:
-        return f"line {row.number}" if self.title is None else f'sheet "{self.title}", row {row.number}'
+        return f"{self.row_word} {row.number}" if self.title is None else f'sheet "{self.title}", row {row.number}'
+
+    @property
+    def name(self) -> str:
+        """For a message about the whole of it."""
+        if self.title is None:
+            return f"the table on line {self.rows[0].number}"
+        return (
+            f'the table in row {self.rows[0].number} of sheet "{self.title}"'
+            if self.is_part
+            else f'the sheet "{self.title}"'
+        )
 
 
 Cell = str | int | float | Fraction | None
 Table = Sequence[Sequence[Cell]]
 
 DELIMITERS = ",;\t| "
+#: What people put in a cell that has no value.
+NOTHING = frozenset(["", "-", "–", "—", "--"])
+
+# A spreadsheet takes a ratio for a date if its denominator could be a year.
+_LAST_YEAR = 9999
 
 _DECLARED = re.compile(r'\A\s*"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -73,6 +101,18 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
     return any(line.count(delimiter) >= max(2, len(cells) - 1) and re.search(r"\d", line) for line in lines)
 
 
+def evident_delimiter(text: str) -> str:
+    """For a table whose header we do not know: the delimiter that gives the most rows the same width."""
+
+    def agreeing_rows(delimiter: str) -> int:
+        widths = Counter(len(row.cells) for row in split_text(text[:200_000], delimiter, most_rows=100).rows)
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    # Commas come last, as they are also decimal marks.
+    best = max("\t;|,", key=agreeing_rows)
+    return best if agreeing_rows(best) > 1 else " "
+
+
 def join_text(table: Iterable[Sequence[Cell]], delimiter: str) -> str:
     """Delimited text, with a byte-order mark if Excel needs one to see that it is UTF-8."""
     output = io.StringIO()
@@ -85,7 +125,21 @@ def _as_text(cell: Cell) -> str:
     if isinstance(cell, str):
         # A spreadsheet would run such a name as a formula.
         return "'" + cell if _FORMULA.match(cell) else cell
-    return "" if cell is None else repr(cell) if isinstance(cell, float) else show(cell)
+    return "" if cell is None else repr(cell) if isinstance(cell, float) else _exact_text(cell)
+
+
+def _exact_text(value: int | Fraction) -> str:
+    """A ratio is written with so many decimals that it reads back exactly, and is a number to a spreadsheet.
+
+    >>> _exact_text(Fraction(10, 3)), _exact_text(Fraction(5, 2)), _exact_text(Fraction(1, 10_001))
+    ('3.3333333333333333', '2.5', '1/10001')
+    """
+    text = show(value)
+    if "/" in text and value.denominator <= _LAST_YEAR:
+        decimal = f"{Context(prec=17).divide(Decimal(value.numerator), value.denominator):f}"
+        if to_fraction(decimal, limited=False) == value:
+            return decimal
+    return text
 
 
 def _unescaped(cell: str) -> str:

@@ -7,12 +7,12 @@ from typing import Any
 
 from cpmodels._files.content import load
 from cpmodels._files.files import PathLike, located, warn
-from cpmodels._files.headers import SCHEDULE, Header, require_complete
-from cpmodels._files.instances import reading_options
+from cpmodels._files.headers import Header, header_of, require_complete
 from cpmodels._files.json_text import items, require_known_format
 from cpmodels._files.notation import Notation
 from cpmodels._files.sheets import Sheet
-from cpmodels._files.tables import Reading, header_of
+from cpmodels._files.source import Reading, reading_options
+from cpmodels._files.vocabulary import SCHEDULE
 from graph_eval import InputError, Instance, Order, Schedule, as_order
 from graph_eval.seam.data import shorten, show, suggestion, to_fraction
 

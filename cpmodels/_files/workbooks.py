@@ -13,11 +13,12 @@ from typing import Any
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.utils.cell import range_boundaries
 from openpyxl.utils.datetime import to_excel
 
-from cpmodels._files.sheets import Cell, Row, Sheet, Table, Typed
+from cpmodels._files.account import note
+from cpmodels._files.files import warn
+from cpmodels._files.sheets import Broken, Cell, Row, Sheet, Table, Typed
 from graph_eval import InputError
 from graph_eval.seam.data import show
 
@@ -25,27 +26,35 @@ MAX_UNPACKED_BYTES = 256 * 2**20
 
 _MOST_CELLS = 10_000_000
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_TO_CALCULATE = re.compile(rb"""<(\w+:)?calcPr [^<>]*(fullCalcOnLoad=["'](1|true)|calcCompleted=["'](0|false))""")
+_ESCAPED = re.compile(r"_x(?![dD][89a-fA-F])([0-9A-Fa-f]{4})_")
+_TO_ESCAPE = re.compile(r"[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
 _SPAN = re.compile(rb'<(?:\w+:)?(?:mergeCell|hyperlink) [^>]*?ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
 
 
-def read_workbook(data: bytes, with_hidden: bool = False) -> list[Sheet]:
-    """Each sheet as text. A time-formatted cell becomes a number with its unit."""
+def read_workbook(data: bytes, hidden: str | None = None) -> list[Sheet]:
+    """Each sheet as text; of the hidden ones, only the one named. A time-formatted cell becomes a number and a unit."""
     try:
-        has_formulas = _inspect(data)
+        has_formulas, is_stale = _inspect(data)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which we do not read.
             values = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
-            formulas = openpyxl.load_workbook(io.BytesIO(data)) if has_formulas else values
-        shown = [sheet for sheet in values.worksheets if with_hidden or sheet.sheet_state == "visible"]
-        return [_sheet(sheet, formulas[sheet.title]) for sheet in shown]
+            formulas = openpyxl.load_workbook(io.BytesIO(data)) if has_formulas else None
+        sheets = []
+        for sheet in values.worksheets:
+            if sheet.sheet_state == "visible" or sheet.title == hidden:
+                sheets.append(_sheet(sheet, formulas and formulas[sheet.title], is_stale))
+            elif sheet._cells:
+                note(f'ignoring the hidden sheet "{sheet.title}"')
+        return sheets
     except InputError:
         raise
     except Exception as error:  # A damaged archive can fail anywhere in zipfile, zlib, the XML parser or openpyxl.
         raise InputError(f"this is not an xlsx workbook, or it is damaged ({str(error)[:100]})") from None
 
 
-def _inspect(data: bytes) -> bool:
-    """Refuse what would exhaust the memory, and say whether there are formulas."""
+def _inspect(data: bytes) -> tuple[bool, bool]:
+    """Refuse what would exhaust the memory. Say whether there are formulas, and whether they await calculation."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if "content.xml" in archive.namelist():
             raise InputError("this is an OpenDocument file; save it as xlsx or CSV")
@@ -55,16 +64,22 @@ def _inspect(data: bytes) -> bool:
     spans = (range_boundaries(span.decode()) for part in parts for span in _SPAN.findall(part))
     if sum((right - left + 1) * (bottom - top + 1) for left, top, right, bottom in spans) > _MOST_CELLS // 10:
         raise InputError(f"the workbook merges more than the limit of {_MOST_CELLS // 10:,} cells")
-    return any(_FORMULA.search(part) for part in parts)
+    return any(map(_FORMULA.search, parts)), any(map(_TO_CALCULATE.search, parts))
 
 
-def _sheet(values: Any, formulas: Any) -> Sheet:
+def _sheet(values: Any, formulas: Any, is_stale: bool) -> Sheet:
     # The public iterators would visit every empty cell up to the farthest one that has a format.
     grid: dict[int, dict[int, str]] = {}
+    unconfirmed = []
     for (row, column), cell in values._cells.items():
         text = _text(cell)
-        if cell.value is None and cell.data_type == "n" and formulas.cell(row, column).data_type == "f":
-            text = "a formula that was never calculated"
+        if formulas and formulas.cell(row, column).data_type == "f":
+            # Programs that write formulas without calculating them store no value, or a 0.
+            if (cell.value is None and cell.data_type == "n") or (is_stale and text in ("", "0")):
+                advice = "open the workbook in a spreadsheet program and save it"
+                text = Broken(f"the formula in {cell.coordinate}, which was never calculated; {advice}")
+            elif is_stale:
+                unconfirmed.append(cell.coordinate)
         if text:
             grid.setdefault(row, {})[column] = text
     for span in values.merged_cells.ranges:
@@ -74,11 +89,20 @@ def _sheet(values: Any, formulas: Any) -> Sheet:
     if sum(map(max, grid.values())) > _MOST_CELLS:
         raise InputError(f'sheet "{values.title}" spans more than the limit of {_MOST_CELLS:,} cells')
     rows = [Row(row, [grid[row].get(c + 1, "") for c in range(max(grid[row]))]) for row in sorted(grid)]
+    if unconfirmed:
+        warn(
+            f'sheet "{values.title}": the workbook asks for its formulas to be calculated again; '
+            f"their stored values were used, as in {unconfirmed[0]}"
+        )
+    if any(values.row_dimensions[row].hidden for row in grid if row in values.row_dimensions):
+        note(f'sheet "{values.title}": hidden rows were read like the others')
     return Sheet(rows, title=values.title)
 
 
 def _text(cell: Any) -> str:
     value = cell.value
+    if cell.data_type == "e":
+        return Broken(f"the error {value} in {cell.coordinate}")
     if isinstance(value, datetime.time | datetime.timedelta) or getattr(value, "year", 9999) <= 1900:
         seconds = Decimal(round(to_excel(value) * 86_400_000)) / 1000
         in_minutes = "s" not in cell.number_format.lower() and seconds % 60 == 0
@@ -87,7 +111,8 @@ def _text(cell: Any) -> str:
         return f"the date {value:%Y-%m-%d}"
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Typed(repr(value).removesuffix(".0"))
-    return "" if value is None else unicodedata.normalize("NFC", str(value)).strip().strip("\u200b\ufeff")
+    text = "" if value is None else _ESCAPED.sub(lambda found: chr(int(found[1], 16)), str(value))
+    return unicodedata.normalize("NFC", text).strip().strip("\u200b\ufeff")
 
 
 def write_workbook(tables: Mapping[str, Table]) -> bytes:
@@ -106,9 +131,12 @@ def _cell(sheet: Any, value: Cell) -> Any:
     if isinstance(value, Fraction):
         short = "/" not in show(value) and len(show(value)) < 15
         value = float(value) if short else str(value)
-    if not isinstance(value, str):
-        return value
-    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(lambda found: ascii(found[0])[1:-1], value))
+    return text_cell(sheet, value) if isinstance(value, str) else value
+
+
+def text_cell(sheet: Any, text: str) -> Any:
+    """A cell that stays text. What XML cannot hold is written in the format's own escape, such as _xFFFE_."""
+    cell = WriteOnlyCell(sheet, _TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", text))
     # Otherwise a name that starts with = would be a formula.
     cell.data_type = "s"
     return cell

@@ -9,9 +9,9 @@ from graph_eval.seam.data import TIME_UNITS, Number, shorten, to_fraction
 
 _SPELLINGS = {
     "ms": "ms millisecond milliseconds",
-    "s": "s sec secs sek second seconds",
-    "min": "m min mins minute minutes",
-    "h": "h hr hrs hour hours",
+    "s": "s sec secs sek sekunden second seconds",
+    "min": "m min mins minuten minute minutes",
+    "h": "h hr hrs hur stunden hour hours",
     "d": "d day days",
 }
 #: Each spelling of a unit, with its length in seconds.

@@ -1,11 +1,13 @@
-"""Instances as JSON: our own format, and that of the ScheduleOpt collection."""
+"""Our own JSON, in both directions."""
 
 from typing import Any
 
 from cpmodels._files.files import located
 from cpmodels._files.json_text import exactly, items, members, require_known_format
+from cpmodels._files.layouts.layout import Layout
+from cpmodels._files.source import Source
 from graph_eval import Alternative, InputError, Instance, Job, Machine, Operation, Setup, Vehicle
-from graph_eval.seam.data import MAX_OPERATIONS, default_machines, shorten, to_count
+from graph_eval.seam.data import default_machines, shorten
 
 _SHOP_KEYS = ("cycles_in_shop", "interleave", "time_unit")
 _INSTANCE_KEYS = ("name", "jobs", "setups", "machines", "vehicles", *_SHOP_KEYS, "format")
@@ -14,12 +16,12 @@ _OPERATION_KEYS = (
     *("alternatives", "max_wait", "blocking", "setup", "needs", "vehicle"),
 )
 _SETUP_KEYS = ("machine", "from", "to", "time")
-_ROW_KEYS = ("job", "operation", "machine", "duration")
 
 
-def instance_from_json(document: Any, name: str) -> Instance:
-    if isinstance(document, dict) and "data" in document and not isinstance(document.get("jobs"), list):
-        return _from_collection(document, name)
+def _read(source: Source) -> Instance | None:
+    document, name = source.content.document, source.name
+    if document is None:
+        return None
     if isinstance(document, dict) and "order" in document and "jobs" not in document:
         raise InputError("this is an order or a result, not an instance; the instance comes first")
     top = members(document, "an instance", _INSTANCE_KEYS, ["jobs"])
@@ -37,6 +39,9 @@ def instance_from_json(document: Any, name: str) -> Instance:
     machines = items(top["machines"], "machines") if "machines" in top else None
     settings = {key: top[key] for key in _SHOP_KEYS if key in top}
     return Instance(jobs, setups, name, machines, vehicles=items(top.get("vehicles", []), "vehicles"), **settings)
+
+
+LAYOUT = Layout("json", "JSON with a list of jobs and their operations", _read)
 
 
 def _job(value: Any) -> Job:
@@ -61,40 +66,13 @@ def _label(value: Any, number: int) -> str:
     return shorten(name) if name and isinstance(name, str) else str(number)
 
 
-def _from_collection(document: dict[str, Any], name: str) -> Instance:
-    routes: dict[int, dict[int, Operation]] = {}
-    numbers = set()
-    for index, value in enumerate(items(document["data"], "data"), 1):
-        with located(f'row {index} of "data"'):
-            row = members(value, "a row", _ROW_KEYS, _ROW_KEYS)
-            job, step, machine = (to_count(row[key], key, least=0) for key in _ROW_KEYS[:3])
-            if step in routes.setdefault(job, {}):
-                raise InputError(f"job {job} has operation {step} twice")
-            routes[job][step] = Operation(machine, row["duration"])
-            numbers.add(machine)
-    if not routes:
-        raise InputError('"data" is empty')
-    first_step = min(map(min, routes.values()))
-    for job, route in routes.items():
-        if max(route) - first_step >= len(route):
-            raise InputError(f'"data" lacks an operation of job {job}')
-    if to_count(document.get("jobs", len(routes)), '"jobs"') != len(routes):
-        raise InputError(f'"jobs" is {document["jobs"]}, but "data" has {len(routes)}')
-    count = to_count(document.get("machines", max(numbers) + 1), '"machines"')
-    first = int(count in numbers)
-    if count > MAX_OPERATIONS or min(numbers) < first or max(numbers) > count:
-        raise InputError(f'"machines" is {count}, but "data" has machines {min(numbers)} to {max(numbers)}')
-    jobs = [Job(op for _, op in sorted(route.items())) for _, route in sorted(routes.items())]
-    return Instance(jobs, name=str(document.get("instance", name)), machines=range(first, first + count))
-
-
 def instance_document(instance: Instance) -> dict[str, Any]:
     jobs = [
         {
             "name": job.name,
             **({"quantity": job.quantity} if job.quantity > 1 else {}),
             **({"pallets": job.pallets} if job.pallets else {}),
-            "operations": [_operation_document(op) for op in job.operations],
+            "operations": [operation_document(op) for op in job.operations],
         }
         for job in instance.jobs
     ]
@@ -126,7 +104,7 @@ def _vehicle_document(vehicle: Vehicle) -> dict[str, Any]:
     return document
 
 
-def _operation_document(op: Operation) -> dict[str, Any]:
+def operation_document(op: Operation) -> dict[str, Any]:
     document: dict[str, Any] = {"name": op.name} if op.name else {}
     if op.alternatives:
         document["alternatives"] = [_option_document(option) for option in op.alternatives]

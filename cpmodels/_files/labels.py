@@ -1,0 +1,135 @@
+"""What one label says: the field and the unit in a column's header, and the subject of a title."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable
+from fractions import Fraction
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from cpmodels._files.notation import UNITS, named_unit
+from cpmodels._files.vocabulary import IGNORE, TIMES, Kind
+from graph_eval.seam.data import shorten
+
+TIME_WORDS = frozenset(["time", "times", "duration", "durations", "processing", "proc", "p"])
+NUMBER_WORDS = frozenset(["id", "no", "nr", "num", "number", "code"])
+
+_FILLERS = NUMBER_WORDS | {"name", "value", "the"}
+_TIMED = (*TIMES, "alternative_time", "time", "start", "end", "hurried_by", "cycle_time", "cost")
+_PIECES = ("unit", "piece", "part", "item", "pc", "pcs", "each", "cycle")
+_OF_TIMES = re.compile(r"\b(times?|durations?|dur|proc|processing|pt|p|d|t|zeiten|dauer)\b")
+_OF_MACHINES = re.compile(
+    r"\b(machines?|mach|mc|ms?|routes?|routings?|sequences?|orders?|ordering|resources?|stations?|maschinen)\b"
+)
+#: Words for a time that is not that of processing.
+_OF_OTHERS = re.compile(r"set ?up|change ?over|rüst|transport|travel|release|due|wait|lag|start|cost|seed")
+
+
+class Meaning(NamedTuple):
+    """Of two columns for one field, the one with the lower ``rank`` has it."""
+
+    field: str | None = None
+    unit: Fraction | None = None
+    rank: int = 0
+
+
+CHOSEN, OWN_NAME, SYNONYM, FALLBACK = range(4)
+
+
+@lru_cache(maxsize=4096)
+def words(label: str) -> tuple[str, ...]:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-zD])", " ", unicodedata.normalize("NFKC", label[:100]))
+    return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def folded(label: str) -> str:
+    """The same for all ways to type one label."""
+    return "".join(words(label)) or label
+
+
+def quoted(labels: Iterable[str], most: int = 12) -> str:
+    shown = [shorten(label) for label in labels]
+    return ", ".join(shown[:most]) + f" and {len(shown) - most} more" * (len(shown) > most)
+
+
+def are_siblings(names: Collection[str]) -> bool:
+    """Whether names differ only in a number or a last letter, as M1 and M2 do, or "lathe A" and "lathe B"."""
+    stems = {re.sub(r"\d+|(?<=[ _-])[a-z]$", "0", name[:200].lower()) for name in names}
+    return len(stems) == 1 and "0" in stems.pop()
+
+
+def matrix_subject(title: str) -> Literal["times", "machines"] | None:
+    """Which of a job shop's two matrices a title or a key names.
+
+    >>> [matrix_subject(title) for title in ("Machines Sequence", "job_task_duration", "setup times")]
+    ['machines', 'times', None]
+    """
+    text = " ".join(words(title))
+    if _OF_OTHERS.search(text):
+        return None
+    return "times" if _OF_TIMES.search(text) else "machines" if _OF_MACHINES.search(text) else None
+
+
+def unit_in(label: str) -> Fraction | None:
+    """The unit of time at the end of a label, or in its brackets."""
+    if bracketed := re.search(r"[(\[]([^()\[\]]*)[)\]]", label[:100]):
+        return named_unit(bracketed[1])
+    said = _without_per_piece(words(label))
+    return UNITS.get(said[-1]) if said and (len(said) > 1 or len(said[0]) > 3) else None
+
+
+def without_unit(label: str) -> str:
+    return re.sub(r"[(\[][^()\[\]]*[)\]]", "", label[:200]).strip() if unit_in(label) else label
+
+
+@lru_cache(maxsize=4096)
+def meaning(label: str, kind: Kind) -> Meaning:
+    """The field and the unit that a column's header names."""
+    label = label[:100]
+    if chosen := kind.chosen.get(folded(label)):
+        return Meaning(chosen, unit_in(label) if chosen in _TIMED else None, CHOSEN)
+    said = _without_per_piece(words(label))
+    for spelling in (words(label), said):
+        if (found := _named(spelling, kind)).field:
+            return found
+    if bracketed := re.fullmatch(r"(.+?)[(\[](.*)[)\]]\W*", label, re.DOTALL):
+        found, unit = _named(_without_per_piece(words(bracketed[1])), kind), named_unit(bracketed[2])
+        # Brackets that hold anything but a unit may change the meaning, as in "time (cleaning)".
+        if not unit and bracketed[2].isalpha() and found.field in ("duration", "time"):
+            return Meaning()
+        return found._replace(unit=unit if found.field in _TIMED else None)
+    if unit := unit_in(label):
+        rest = tuple(word for word in said[:-1] if word not in ("in", "per"))
+        found = _named(_without_per_piece(said[:-1]), kind)
+        found = found if found.field else _named(rest or ("time",), kind)
+        if found.field in _TIMED:
+            return found._replace(unit=unit)
+    if "demand" in said and "quantity" in kind.synonyms and _FILLERS.isdisjoint(said) and "date" not in said:
+        return Meaning("quantity", None, FALLBACK)
+    return Meaning()
+
+
+def is_ignored(label: str, kind: Kind) -> bool:
+    return kind.chosen.get(folded(label)) == IGNORE
+
+
+def _without_per_piece(said: tuple[str, ...]) -> tuple[str, ...]:
+    if len(said) > 2 and said[-1] in _PIECES and (said[-2] == "per" or said[-2] in UNITS) and said[-1] != "unit":
+        return said[:-2] if said[-2] == "per" else said[:-1]
+    return said[:-2] if len(said) > 2 and said[-2:] == ("per", "unit") else said
+
+
+def _named(said: tuple[str, ...], kind: Kind) -> Meaning:
+    # The s of "time (s)" is a unit, and not a plural.
+    for dropped in (frozenset[str](), _FILLERS, _FILLERS | TIME_WORDS) if "s" not in said else ():
+        key = "".join(word for word in said if word not in dropped)
+        key = key if key in kind.fields else key.removesuffix("s")
+        if not (field := kind.fields.get(key)):
+            continue
+        # "Machine time" is no machine, and "setup code" is no time.
+        misfits = NUMBER_WORDS | {"name"} if field in _TIMED else TIME_WORDS
+        if misfits & dropped.intersection(said):
+            return Meaning()
+        is_fallback = key in kind.fallbacks.get(field, "").split()
+        return Meaning(field, None, FALLBACK if is_fallback else OWN_NAME if said[0] == field else SYNONYM)
+    return Meaning()

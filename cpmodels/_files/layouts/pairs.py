@@ -1,0 +1,120 @@
+"""OR-Library's layout: for each job a line of pairs, a machine and its time. The line of sizes may be missing."""
+
+from cpmodels._files.account import note
+from cpmodels._files.files import warn
+from cpmodels._files.layouts.layout import Layout
+from cpmodels._files.layouts.matrices import numbered_shop, visit_each_machine_once
+from cpmodels._files.number_lines import Line, Numbers, Sizes, is_index, require_count, require_sizes
+from cpmodels._files.source import Source
+from graph_eval import InputError, Instance
+
+_IF_MEANT = 'if that is meant, end each job with "-1 -1"'
+
+
+def _with_sizes(source: Source) -> Instance | None:
+    numbers = source.numbers
+    if not numbers or (numbers.is_bare and not (numbers.sizes and numbers.sizes.jobs == len(numbers.lines) - 1)):
+        return None
+    if numbers.damage:
+        raise InputError(numbers.damage)
+    sizes, lines = require_sizes(numbers.sizes, numbers.lines[0]), numbers.lines[1:]
+    if len(sizes.extras) == 1 and not sizes.extras[0].isdigit():
+        return None  # That is a flexible shop's mean number of machines.
+    if _are_terminated(lines):
+        routes = _terminated_routes(lines)
+        require_count(routes, sizes)
+    else:
+        routes = _rewrapped(lines, sizes)
+        require_count(routes, sizes)
+        _require_whole_routes(routes, sizes, numbers.ends_in_newline)
+    return _shop(source, numbers, routes, sizes.machines)
+
+
+def _without_sizes(source: Source) -> Instance | None:
+    numbers = source.numbers
+    if not numbers or (len(numbers.lines[0].words) < 4 and not source.reading.layout) or len(numbers.labels) == 2:
+        return None
+    routes = _terminated_routes(numbers.lines) if _are_terminated(numbers.lines) else numbers.lines
+    for route in routes:
+        _require_pairs(route)
+    visits = {word for route in routes for word in route.words[::2]}
+    # With no sizes to check against, only machines that are numbered without a gap tell pairs from other numbers.
+    if not source.reading.layout and not visit_each_machine_once([visits]):
+        raise InputError(
+            f'line {routes[0].number}: expected a header with the numbers of jobs and machines, as in "10 5"; '
+            "if the lines are pairs of machine and time, give --layout bare-pairs"
+        )
+    count = max((int(word) for word in visits if is_index(word)), default=1) + ("0" in visits)
+    sizes = require_sizes(Sizes(routes[0].number, len(routes), count, []), routes[0])
+    if routes is numbers.lines:
+        _require_whole_routes(routes, sizes, numbers.ends_in_newline)
+    note(f"there is no line of sizes, so the lines were read as {len(routes)} jobs, in pairs of machine and time")
+    return _shop(source, numbers, routes, count)
+
+
+def _shop(source: Source, numbers: Numbers, routes: list[Line], machines: int) -> Instance:
+    visits, times = ([Line(route.number, route.words[first::2]) for route in routes] for first in (0, 1))
+    return numbered_shop(source, numbers, visits, times, machines)
+
+
+def _are_terminated(lines: list[Line]) -> bool:
+    return any(line.words[-1] == "-1" for line in lines)
+
+
+def _terminated_routes(lines: list[Line]) -> list[Line]:
+    routes, words = [], list[str]()
+    for line in lines:
+        _require_pairs(line)
+        for pair in zip(line.words[::2], line.words[1::2], strict=True):
+            if pair != ("-1", "-1"):
+                words += pair
+            elif words:
+                routes.append(Line(line.number, words))
+                words = []
+    if words or not routes:
+        raise InputError(f'line {lines[-1].number}: the job does not end in "-1 -1"; is the file cut short?')
+    return routes
+
+
+def _rewrapped(lines: list[Line], sizes: Sizes) -> list[Line]:
+    """One line for each job, where jobs that visit every machine were wrapped or run together."""
+    length = 2 * sizes.machines
+    if len(lines) == sizes.jobs or sum(len(line.words) for line in lines) != sizes.jobs * length:
+        return lines
+    words = [word for line in lines for word in line.words]
+    places = [line.number for line in lines for _ in line.words]
+    routes = [Line(places[start], words[start : start + length]) for start in range(0, len(words), length)]
+    return routes if all(len(set(route.words[::2])) == sizes.machines for route in routes) else lines
+
+
+def _require_pairs(line: Line) -> None:
+    if len(line.words) % 2:
+        raise InputError(
+            f"line {line.number}: {len(line.words)} numbers are no pairs of machine and time; is it cut short?"
+        )
+
+
+def _require_whole_routes(routes: list[Line], sizes: Sizes, ends_in_newline: bool) -> None:
+    """Jobs may have any length. But where all others visit every machine once, an odd one out is damage."""
+    for route in routes:
+        _require_pairs(route)
+    machines = sizes.machines
+    jobs = [(route, len(route.words) // 2, set(route.words[::2])) for route in routes]
+    first = jobs[0][2]
+    # Lines as long as the header says may also be a flow shop's times. Then neither reading may be ruled out.
+    is_short = len(first) < machines != 2 * len(first)
+    if len(jobs) > 1 and is_short and all(seen == first and length == len(seen) for _, length, seen in jobs):
+        raise InputError(
+            f"line {sizes.line}: the header says {machines} machines, but each job has {len(first)}; {_IF_MEANT}"
+        )
+    odd = [(route, length) for route, length, seen in jobs if not length == len(seen) == machines]
+    if len(odd) == 1 < len(jobs) and odd[0][1] < machines:
+        route, length = odd[0]
+        message = f"line {route.number}: the job has {length} operations where all others have {machines}"
+        if len(jobs) > 3 or (route is routes[-1] and (len(jobs) > 2 or not ends_in_newline)):
+            raise InputError(f"{message}, so it looks cut short; {_IF_MEANT}")
+        warn(f"{message}; {_IF_MEANT}")
+
+
+WITH_SIZES = Layout("pairs", "a line of sizes, and pairs of machine and time for each job", _with_sizes)
+WITHOUT_SIZES = Layout("bare-pairs", "pairs of machine and time for each job, with no line of sizes", _without_sizes)

@@ -1,0 +1,134 @@
+"""Cells that are no number: yes and no, buffers, and the names of operators and vehicles."""
+
+import re
+from collections.abc import Iterable
+
+from cpmodels._files.labels import words
+from cpmodels._files.sheets import NOTHING, Broken
+from graph_eval import InputError
+from graph_eval.seam.data import shorten
+
+YES = frozenset(
+    [
+        "yes",
+        "y",
+        "true",
+        "t",
+        "x",
+        "1",
+        "1.0",
+        "on",
+        "ja",
+        "j",
+        "wahr",
+        "oui",
+        "vrai",
+        "si",
+        "sí",
+        "verdadero",
+        "tak",
+        "prawda",
+        "✓",
+        "✔",
+        "☑",
+    ]
+)
+NO = (
+    frozenset(
+        [
+            "no",
+            "n",
+            "false",
+            "f",
+            "0",
+            "0.0",
+            "off",
+            "none",
+            "n/a",
+            "null",
+            "nan",
+            "nein",
+            "falsch",
+            "non",
+            "faux",
+            "falso",
+            "nie",
+            "fałsz",
+            "☐",
+        ]
+    )
+    | NOTHING
+)
+#: No limit, in a column of maximum waits or of buffers.
+UNLIMITED = frozenset(["inf", "infinite", "infinity", "unlimited", "∞", "any", "no limit", "n/a", "null", "nan"])
+
+_QUOTED = re.compile(r'"((?:[^"]|"")*+)"')
+_QUOTED_LIST = re.compile(rf"{_QUOTED.pattern}(?: *+[;,|/] *+{_QUOTED.pattern})*+")
+_BETWEEN_NEEDS = re.compile(r"[;,+&\n]| and ")
+_CHOICE = re.compile(r"\|| / | or ")
+_NOT_A_NAME = ("needs", "need", "needed", "requires", "required", "by", "uses")
+_NO_NAME = NO - {"n", "f"}
+# Whatever makes a reader see more in a cell than one name.
+_SPECIAL = re.compile(r'[;,|/+&\n>→]| or | and |^["\[({#]|^[\d.]+$')
+
+
+def yes_or_no(cell: str, what: str) -> bool:
+    said = cell.lower()
+    if said not in YES and said not in NO:
+        raise InputError(f"{what} must be yes or no, not {shown(cell)}")
+    return said in YES
+
+
+def has_buffer(cell: str) -> bool:
+    said = cell.lower()
+    if said.isdigit() and said.strip("0") not in ("", "1"):
+        raise InputError(
+            f"a buffer of {cell} places cannot be modelled; write 0 for no buffer, or nothing for one that never fills"
+        )
+    return said != "no buffer" and (said in UNLIMITED or yes_or_no(cell, "buffer"))
+
+
+def is_blocking(cell: str) -> bool:
+    return cell.lower() in ("blocking", "blocked", "no buffer") or yes_or_no(cell, "blocking")
+
+
+def resources(cell: str, label: str, is_flag: bool) -> list[str]:
+    """The operators, tools or vehicles that a cell names. A plain yes stands for the one in the header."""
+    if (names := quoted_names(cell)) is not None:
+        return names
+    if cell.lower() in _NO_NAME or (is_flag and cell.lower() in NO):
+        return []
+    if cell.lower() == "yes" or is_flag:
+        said = [word for word in words(label) if word not in _NOT_A_NAME]
+        return [" ".join(said) or "operator"]
+    if _CHOICE.search(cell):
+        raise InputError(
+            f"{shorten(label)} offers a choice, {shorten(cell)}, but only machines can be chosen; name one"
+        )
+    return [name for part in _BETWEEN_NEEDS.split(cell) if (name := part.strip())]
+
+
+def are_flags(cells: Iterable[str]) -> bool:
+    return all(cell.lower() in YES or cell.lower() in NO for cell in cells)
+
+
+def quoted_names(cell: str) -> list[str] | None:
+    """Names in quotation marks are taken as they stand."""
+    if not cell.startswith('"') or not _QUOTED_LIST.fullmatch(cell):
+        return None
+    return [name.replace('""', '"') for name in _QUOTED.findall(cell)]
+
+
+def as_cell(names: Iterable[str], may_be_number: bool = False) -> str | None:
+    """The cell that reads back as these names."""
+    names = list(names)
+    is_plain = (
+        (may_be_number and name.isdigit()) or not (_SPECIAL.search(name) or name.lower() in YES | NO) for name in names
+    )
+    if not all(is_plain):
+        names = ['"' + name.replace('"', '""') + '"' for name in names]
+    return "; ".join(names) or None
+
+
+def shown(cell: str) -> str:
+    return cell if type(cell) is Broken else shorten(cell)

@@ -1,0 +1,162 @@
+"""The fields of one record, as the arguments of an `Operation`."""
+
+import re
+from fractions import Fraction
+from typing import Any
+
+from cpmodels._files.account import note
+from cpmodels._files.files import warn
+from cpmodels._files.headers import flag
+from cpmodels._files.labels import words
+from cpmodels._files.notation import Notation, Time, common_unit, in_unit, named_unit, unit_name
+from cpmodels._files.sheets import Broken
+from cpmodels._files.source import Reading
+from cpmodels._files.tables.cells import (
+    NO,
+    UNLIMITED,
+    are_flags,
+    has_buffer,
+    is_blocking,
+    resources,
+    shown,
+    yes_or_no,
+)
+from cpmodels._files.tables.records import Listing, Record
+from cpmodels._files.vocabulary import DURATIONS, IGNORE, TIMES
+from graph_eval import InputError
+from graph_eval.seam.data import shorten
+
+_SPREADSHEET_ERROR = re.compile(r"#(REF!|N/A|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|BEZUG!|NV|WERT!)")
+_NO_WAIT = ("no wait", "no-wait", "nowait")
+_ZERO = Fraction(0)
+
+
+class Fields:
+    """Reads the cells of one listing, whose numbers share a notation and whose times are brought to one ``unit``."""
+
+    def __init__(self, listing: Listing, records: list[Record], reading: Reading) -> None:
+        self._listing, self._labels = listing, listing.labels
+        self._columns: dict[str, set[str]] = {}
+        for field in {field for record in records for field in record.cells}:
+            self._columns[field] = {record.cells[field] for record in records if field in record.cells}
+        self._timed = [name for name in TIMES if name in self._columns]
+        numbers = (cell for name in (*self._timed, "cost") for cell in self._columns.get(name, ()))
+        self.notation = Notation(numbers, reading.decimal, listing.tables[0].delimiter, reading.file)
+        self._require_values(records)
+        self._unit_columns = self._usable_unit_columns()
+        self._are_flags = {name: self._is_flag(name) for name in self._columns if name.startswith(("needs", "vehicle"))}
+        self._has_rules = bool(self._are_flags or self._columns.keys() & {"blocking", "buffer", "no_wait"})
+        self._is_fixed = not self._labels.keys() & {"min", "max"}
+        self.times = [self._times(record) for record in records]
+        self.unit = self._common_unit(records, reading)
+        if "1" in self._columns.get("buffer", ()):
+            warn(f"1 under {shorten(self._labels['buffer'])} was read as yes: a buffer that never fills")
+
+    def arguments(self, cells: dict[str, str], times: dict[str, Time]) -> dict[str, Any]:
+        unit = self.unit
+        given: dict[str, Any] = {name: in_unit(time, unit) if unit else time.value for name, time in times.items()}
+        if self._is_fixed and "suggested" in given and "duration" not in given:
+            given["duration"] = given.pop("suggested")
+        if "cost" in cells:
+            given["cost"] = self.notation.number(cells["cost"], "cost")
+        if self._has_rules:
+            self._add_rules(cells, given)
+        return given
+
+    def _add_rules(self, cells: dict[str, str], given: dict[str, Any]) -> None:
+        blocks = {is_blocking(cells["blocking"])} if "blocking" in cells else set()
+        blocks |= {not has_buffer(cells["buffer"])} if "buffer" in cells else set()
+        if len(blocks) > 1:
+            raise InputError("blocking and buffer contradict each other")
+        if blocks:
+            given["blocking"] = blocks.pop()
+        if "no_wait" in cells and yes_or_no(cells["no_wait"], "no_wait") and given.setdefault("max_wait", _ZERO):
+            raise InputError("no_wait and max_wait contradict each other")
+        for field in sorted(self._are_flags.keys() & cells.keys()):
+            names = resources(cells[field], self._labels[field], self._are_flags[field])
+            if field != "vehicle":
+                given["needs"] = (*given.get("needs", ()), *names)
+            elif len(names) > 1:
+                raise InputError(f"one vehicle brings a piece, not {shorten(cells[field])}; a fleet has a count")
+            elif names:
+                given["vehicle"] = names[0]
+
+    def _is_flag(self, field: str) -> bool:
+        """Whether a column of operators or vehicles says yes and no. Plain numbers may count them, or name them."""
+        cells, label = self._columns[field], self._labels[field]
+        is_flag = are_flags(cells)
+        is_numeric = all(cell.replace(".", "", 1).replace(",", "", 1).isdigit() for cell in cells)
+        names_one = all(map(str.isdigit, cells)) and words(label)[-1:] not in [
+            ("operators",),
+            ("workers",),
+            ("staff",),
+            ("labor",),
+            ("labour",),
+            ("personnel",),
+        ]
+        if is_numeric and not is_flag and not names_one:
+            raise InputError(
+                f"the column {shorten(label)} has amounts, but it must name who or what is needed; "
+                f"write names, or give {flag(IGNORE, label)}"
+            )
+        if is_flag and not cells <= NO:
+            note(f"the column {shorten(label)} says yes or no, and every yes was read as the same single resource")
+        return is_flag
+
+    def _require_values(self, records: list[Record]) -> None:
+        for field, cells in self._columns.items():
+            is_name = field not in self._timed
+            bad = {cell for cell in cells if type(cell) is Broken or (is_name and _SPREADSHEET_ERROR.fullmatch(cell))}
+            for record in records if bad else ():
+                if record.cells.get(field) in bad:
+                    cell = record.cells[field]
+                    raise InputError(f"{record.place}: {field} is {'the error ' * (type(cell) is not Broken)}{cell}")
+
+    def _usable_unit_columns(self) -> dict[str, str]:
+        """For each time, the field that gives its unit row by row."""
+        columns = {name: f"unit of {name}" for name in self._timed if f"unit of {name}" in self._columns}
+        if "unit" not in self._columns:
+            return columns
+        if not any(map(named_unit, self._columns["unit"])) and not {"time", "zeiteinheit"} & set(
+            words(self._labels["unit"])
+        ):
+            warn(f"ignoring the column {shorten(self._labels['unit'])}, which has no units of time")
+            return columns
+        return {name: "unit" for name in self._timed if name in DURATIONS or name not in self._listing.units} | columns
+
+    def _times(self, record: Record) -> dict[str, Time]:
+        cells, times = record.cells, {}
+        try:
+            for name in self._timed:
+                if (cell := cells.get(name)) is None:
+                    continue
+                if name not in DURATIONS and not cell[0].isdigit():
+                    if name == "max_wait" and cell.lower() in _NO_WAIT:
+                        cell = "0"
+                    elif cell.lower() in (UNLIMITED if name == "max_wait" else ("none", "n/a", "null", "nan")):
+                        continue
+                unit = self._listing.units.get(name)
+                if name in self._unit_columns and (own := cells.get(self._unit_columns[name])):
+                    unit = self._row_unit(own, name, unit)
+                times[name] = self.notation.time(cell, name, unit)
+        except InputError as error:
+            raise InputError(f"{record.place}: {error}") from None
+        return times
+
+    def _row_unit(self, cell: str, name: str, in_header: Fraction | None) -> Fraction:
+        unit = named_unit(cell)
+        if not unit:
+            raise InputError(f"the unit must be ms, s, min, h or d, not {shown(cell)}")
+        if in_header not in (None, unit) and self._unit_columns[name] == "unit":
+            raise InputError(f"the unit is {shorten(cell)}, but the header of {name} says {unit_name(in_header)}")
+        return unit
+
+    def _common_unit(self, records: list[Record], reading: Reading) -> Fraction | None:
+        units = self._listing.units
+        declared = reading.unit or next((units[name] for name in DURATIONS if name in units), None)
+        if declared or not any(time.unit for times in self.times for time in times.values()):
+            return declared
+        placed = (
+            (record.place, time) for record, own in zip(records, self.times, strict=True) for time in own.values()
+        )
+        return common_unit(placed, None, reading.file)
