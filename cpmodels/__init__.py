@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from cpmodels._bench.generate import generate, taillard
     from cpmodels._bench.heuristics import Program
     from cpmodels._bench.reference import Reference, assert_near_optimal, best_known
-    from cpmodels._files.instances import read, write
+    from cpmodels._files.instances import read, read_all, write
     from cpmodels._files.solutions import read_order
     from cpmodels._models.cpsat.open_model import CpSatModel
     from cpmodels._models.export import export
@@ -74,6 +74,7 @@ __all__ = [
     "generate",
     "lp_model",
     "read",
+    "read_all",
     "read_order",
     "read_result",
     "report",
@@ -89,7 +90,7 @@ _HOMES = {
     "_bench.heuristics": ["Program"],
     "_models.cpsat.open_model": ["CpSatModel"],
     "_models.export": ["export"],
-    "_files.instances": ["read", "write"],
+    "_files.instances": ["read", "read_all", "write"],
     "_files.solutions": ["read_order"],
     "_bench.generate": ["generate", "taillard"],
     "_models.milp.lp": ["lp_model"],

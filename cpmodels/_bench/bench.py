@@ -17,7 +17,7 @@ from cpmodels._bench.isolation import Assignment
 from cpmodels._bench.judging import judge
 from cpmodels._bench.reference import best_known
 from cpmodels._files.files import PathLike
-from cpmodels._files.instances import read
+from cpmodels._files.instances import read_all
 from cpmodels._result.content_key import content_key
 from cpmodels._result.question import Question
 from graph_eval import Evaluator, InputError, Instance, compile_kernels
@@ -143,10 +143,10 @@ def _distinct(contestants: list[Contestant]) -> list[Contestant]:
 def _named_instances(given: list[Any]) -> dict[str, Instance]:
     shops: dict[str, Instance] = {}
     for item in given:
-        shop = item if isinstance(item, Instance) else read(item)
-        names = [shop.name, *([os.fspath(item)] if item is not shop else [])]
-        names += [f"{shop.name} ({content_key(shop)[:6]})"]
-        shops[next(name for name in names if shops.get(name, shop) == shop)] = shop
+        for shop in [item] if isinstance(item, Instance) else read_all(item):
+            names = [shop.name, *([os.fspath(item)] if item is not shop else [])]
+            names += [f"{shop.name} ({content_key(shop)[:6]})"]
+            shops[next(name for name in names if shops.get(name, shop) == shop)] = shop
     return shops
 
 

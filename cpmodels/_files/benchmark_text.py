@@ -52,6 +52,7 @@ def _require_plain(instance: Instance, is_flexible: bool) -> None:
     ]
     lost = [key for key in dict.fromkeys(key for part in parts for key in part) if key not in _PLAIN]
     if lost:
-        raise InputError(f"benchmark text has no place for {', '.join(lost)}; write JSON, CSV or xlsx")
+        names = dict.fromkeys("ranges" if key in ("min", "suggested", "max") else key for key in lost)
+        raise InputError(f"benchmark text has no {' and no '.join(names)}; write JSON, CSV or xlsx")
     if instance.has_choices and not is_flexible:
         raise InputError("OR-Library text has no choice of machines; write .fjs, JSON, CSV or xlsx")

@@ -169,9 +169,8 @@ def require_complete(sheet: Sheet, header: Header, kind: Kind, file: str, rows: 
         raise InputError(f'{place}: the columns {both} both mean "{field}"; {advice}')
     unnamed = [f"number {column + 1} (no header)" for column in unnamed_columns(sheet, header.row, rows)]
     if names := [*map(shorten, ignored), *unnamed]:
-        warn(
-            f"{file}, {place}: ignoring the column{'s' * (len(names) > 1)} {', '.join(names)}{_hint(ignored, header, kind)}"
-        )
+        listed = f"the column{'s' * (len(names) > 1)} {', '.join(names)}"
+        warn(f"{file}, {place}: ignoring {listed}{_hint(ignored, header, kind)}")
     if unwanted := [label for label in others if is_ignored(label, kind)]:
         note(f"{place}: ignoring {quoted(unwanted, len(unwanted))}, as --column says")
 

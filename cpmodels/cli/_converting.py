@@ -1,11 +1,27 @@
-"""The commands generate and export."""
+"""The commands show, generate and export."""
 
+import warnings
 from argparse import Namespace
 
 import cpmodels
-from cpmodels.cli._console import require_outputs
-from cpmodels.cli._reading import read_instance
+from cpmodels._files.instances import understand
+from cpmodels.cli._console import print_json, require_outputs
+from cpmodels.cli._reading import read_instance, reading_keywords
 from cpmodels.cli._status import OK
+from graph_eval import InputWarning
+
+
+def show(options: Namespace) -> int:
+    from cpmodels._show.understanding import describe_understood, understood_document
+
+    # The output ends with the same words as the warnings.
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        (understood,) = understand(options.instance, **reading_keywords(options))
+    if options.json:
+        print_json(understood_document(understood))
+    else:
+        print(describe_understood(understood))
+    return OK
 
 
 def generate(options: Namespace) -> int:

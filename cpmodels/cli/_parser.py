@@ -18,7 +18,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="cpmodels", description=description, epilog=_EXIT, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"cpmodels {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_solve, _evaluate, _check, _analyze, _tradeoff, _report, _bench, _generate, _export, _table):
+    for add in (_show, _solve, _evaluate, _check, _analyze, _tradeoff, _report, _bench, _generate, _export, _table):
         add(commands)
     return parser
 
@@ -30,7 +30,7 @@ def _command(commands: Any, target: str, summary: str, *files: str) -> Any:
     )
     parser.set_defaults(command=target)
     meanings = {
-        "instance": "a shop, as JSON, CSV, TSV, xlsx or benchmark text",
+        "instance": "a shop, as CSV, TSV, xlsx, JSON, MiniZinc data or benchmark text; may be zipped",
         "order": "an order file, or a result file",
         "solution": "a result file, a schedule as a table, or an order with a cycle_time",
     }
@@ -80,6 +80,10 @@ def _outputs(parser: Any, pictures: tuple[str, ...]) -> None:
 def _tolerance(parser: Any) -> None:
     _durations(parser)
     parser.add_argument("--tolerance", metavar="TIME", help="for rounded times (default: from their decimals, else 0)")
+
+
+def _show(commands: Any) -> None:
+    _json(_command(commands, "_converting:show", "print what was understood of a shop's file", "instance"))
 
 
 def _solve(commands: Any) -> None:
@@ -187,7 +191,7 @@ def _export(commands: Any) -> None:
     parser = _command(
         commands, "_converting:export", "write a model for another solver, or convert an instance", "instance"
     )
-    formats = "a model as .lp, .mps or .pbtxt; the instance as .json, .csv, .tsv, .xlsx or .txt"
+    formats = "a model as .lp, .mps or .pbtxt; the instance as .json, .csv, .tsv, .xlsx, .txt or .fjs"
     parser.add_argument("-o", "--output", metavar="FILE", required=True, help=formats)
     _question(parser)
     parser.add_argument("--grid", metavar="1/N", help="make the model's times multiples of this")

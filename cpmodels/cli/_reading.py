@@ -6,12 +6,24 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from graph_eval import Instance
 
-_KEYWORDS = ("setups", "sheet", "encoding", "decimal", "time_unit", "cycles_in_shop", "interleave")
+_KEYWORDS = (
+    *("pick", "columns", "layout", "setups", "sheet", "encoding", "decimal", "time_unit"),
+    *("cycles_in_shop", "interleave"),
+)
 
 
 def add_reading_flags(parser: Any) -> None:
     group = parser.add_argument_group("reading files")
-    group.add_argument("--setups", metavar="FILE", help="a table of setups: machine, from, to, time")
+    group.add_argument("--pick", metavar="NAME|NUMBER", help="one of the file's instances; numbers count from 1")
+    group.add_argument(
+        "--column",
+        metavar="FIELD=HEADER",
+        dest="columns",
+        action="append",
+        help='what a column holds, as in "job=Routing ID" or ignore=Tool; may be repeated',
+    )
+    group.add_argument("--layout", metavar="NAME", help="for a file that can be read in two ways (default: detected)")
+    group.add_argument("--setups", metavar="FILE", help="setups or travel times: a from/to matrix, or a list of pairs")
     group.add_argument("--sheet", metavar="NAME", help="the workbook's sheet with the operations")
     group.add_argument("--encoding", metavar="NAME", help="such as cp1250 (default: detected)")
     group.add_argument("--decimal", metavar="point|comma", help="the decimal mark (default: detected)")
@@ -21,7 +33,11 @@ def add_reading_flags(parser: Any) -> None:
     group.add_argument("--interleave", action="store_true", default=None, help="let machines mix cycles")
 
 
-def read_instance(options: Namespace, path: str | None = None) -> "Instance":
+def reading_keywords(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name, None) for name in _KEYWORDS}
+
+
+def read_instance(options: Namespace) -> "Instance":
     from cpmodels._files.instances import read
 
-    return read(path or options.instance, **{name: getattr(options, name, None) for name in _KEYWORDS})
+    return read(options.instance, **reading_keywords(options))

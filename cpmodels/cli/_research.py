@@ -5,12 +5,13 @@ from pathlib import Path
 
 import cpmodels
 from cpmodels._bench import table as store
+from cpmodels._files.instances import read_all
 from cpmodels._files.json_text import approximately
 from cpmodels._result.content_key import content_key
 from cpmodels._show.text import aligned
 from cpmodels._show.wording import figure, printable
 from cpmodels.cli._console import live_progress, prepare_kernels, print_json, require_outputs, tell
-from cpmodels.cli._reading import read_instance
+from cpmodels.cli._reading import reading_keywords
 from cpmodels.cli._status import INTERRUPTED, NEGATIVE, OK
 from graph_eval import InputError, Instance
 
@@ -94,4 +95,4 @@ def _instances(options: Namespace) -> list[Instance]:
         if not files:
             raise InputError(f"{path}: the folder has no files")
         paths += files
-    return [read_instance(options, str(path)) for path in paths]
+    return [instance for path in paths for instance in read_all(path, **reading_keywords(options))]

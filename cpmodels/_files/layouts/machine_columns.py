@@ -151,9 +151,8 @@ def _listing(grid: Grid, header: Header, kind: Kind, is_turned: bool) -> Listing
     ignored = [shorten(label) for column, label in enumerate(top.cells) if label and column not in taken]
     unnamed = unnamed_columns(table, top, (record.row for record in rows))
     if ignored := ignored + [f"number {column + 1} (no header)" for column in unnamed if column not in taken]:
-        warn(
-            f"{table.place(top)}: ignoring the {'row' if is_turned else 'column'}{'s' * (len(ignored) > 1)} {', '.join(ignored)}"
-        )
+        what = ("row" if is_turned else "column") + "s" * (len(ignored) > 1)
+        warn(f"{table.place(top)}: ignoring the {what} {', '.join(ignored)}")
     others = {field: column for field, column in header.columns.items() if field not in machines}
     account_for(header._replace(columns={field: column for field, column in others.items() if top.cells[column]}))
     for field, label in machines.items():

@@ -148,9 +148,8 @@ class _Lists:
             if not self._lone.isdisjoint(names):
                 warn(f"{shorten(cell)} was read as a choice of machines; if it is one name, put it in quotation marks")
                 return names
-            warn(
-                f'{shorten(cell)} was read as the name of one machine; if it is a choice, write it as "{"; ".join(names)}"'
-            )
+            choice = shorten("; ".join(names))
+            warn(f"{shorten(cell)} was read as the name of one machine; if it is a choice, write it as {choice}")
             return [cell]
         return parts(cell, "\0") if cell[0] in "[{" else [cell]
 

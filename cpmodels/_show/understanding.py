@@ -1,0 +1,127 @@
+"""What was understood of a shop's file, as text and as JSON. Nothing here needs a schedule."""
+
+from collections import defaultdict
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from cpmodels._files.instances import Understood
+from cpmodels._files.json_text import approximately
+from cpmodels._files.layouts.shop_json import instance_document
+from cpmodels._result.units import unit_in_words
+from cpmodels._show.text import aligned, paragraph
+from cpmodels._show.wording import figure, printable
+from graph_eval import Instance
+
+_MOST_ROWS = 500
+_TIME_KEYS = ("machine", "duration", "min", "suggested", "max", "alternatives")
+
+
+class _Load(NamedTuple):
+    """The least work for all of its units. What is ``possible`` includes the operations that have a choice."""
+
+    name: str
+    kind: str
+    count: int
+    certain: Fraction
+    possible: Fraction
+
+
+def describe_understood(understood: Understood) -> str:
+    instance, layout, uses = understood
+    document = instance_document(instance)
+    counts = {
+        "job": len(instance.jobs),
+        "piece": sum(job.quantity for job in instance.jobs),
+        "machine": len(instance.machines),
+        "operation": len(instance.operations),
+    }
+    size = ", ".join(f"{count} {what}{'s' * (count != 1)}" for what, count in counts.items())
+    facts = [("layout", f"{layout.description} (--layout {layout.name})")]
+    facts.append(("times", f"in {unit_in_words(instance.time_unit)}" if instance.time_unit else "without a unit"))
+    facts += [(key, _plain(document[key])) for key in ("cycles_in_shop", "interleave") if key in document]
+    facts += [("setups", f"{len(instance.setups)} between jobs")] * bool(instance.setups)
+    notes = [*instance.notes, *instance.assumptions]
+    parts = [
+        printable(f"{instance.name}: {size}"),
+        "\n".join(f"{label:<14} {value}" for label, value in facts),
+        _table(["in the file", "read as"], [list(use) for use in uses]),
+        _table(["job", "step", "operation", "machine and time", "other fields"], _route_rows(document)),
+        _table(["resource", "kind", "units", "load", "at most"], list(map(_load_row, _loads(instance)))),
+        paragraph(
+            "The load is the work in one cycle for all units of a resource together, at the shortest times, without "
+            'setups, blocked time or empty runs. "At most" adds the operations that may also run elsewhere.'
+        ),
+        "\n".join(["Left out or assumed:", *(f"- {printable(note)}" for note in notes)] if notes else []),
+        "" if instance.notes else "Nothing in the file was left out.",
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def understood_document(understood: Understood) -> dict[str, Any]:
+    instance, layout, uses = understood
+    loads = [
+        {"resource": name, "kind": kind, "units": count, "load": approximately(least), "at_most": approximately(most)}
+        for name, kind, count, least, most in _loads(instance)
+    ]
+    return {
+        "layout": layout.name,
+        "read_as": [{"in_the_file": part, "meaning": meaning} for part, meaning in uses],
+        "notes": [*instance.notes, *instance.assumptions],
+        "loads": loads,
+        "instance": instance_document(instance),
+    }
+
+
+def _table(header: list[str], rows: list[list[str]]) -> str:
+    shown = [header, *rows[:_MOST_ROWS]]
+    filled = [column for column in range(len(header)) if any(row[column] for row in shown[1:])]
+    more = f"\n... and {len(rows) - _MOST_ROWS} more rows; --json has them all" * (len(rows) > _MOST_ROWS)
+    return aligned([[row[column] for column in filled] for row in shown]) + more if rows else ""
+
+
+def _route_rows(document: dict[str, Any]) -> list[list[str]]:
+    rows = []
+    for job in document["jobs"]:
+        counts = _fields(job, but=("name", "operations"))
+        title = f"{job['name']} ({counts})" if counts else job["name"]
+        for step, op in enumerate(job["operations"], 1):
+            machines = " or ".join(map(_machine_and_time, op.get("alternatives", [op])))
+            others = _fields(op, but=("name", *_TIME_KEYS))
+            rows.append([title if step == 1 else "", str(step), op.get("name", ""), machines, others])
+    return rows
+
+
+def _machine_and_time(option: dict[str, Any]) -> str:
+    times = [option[key] for key in ("duration", "min", "suggested", "max") if key in option]
+    return f"{option['machine']}: {'..'.join(map(str, times))}"
+
+
+def _fields(part: dict[str, Any], but: tuple[str, ...]) -> str:
+    given = {key: value for key, value in part.items() if key not in but}
+    return ", ".join(key if value is True else f"{key} {_plain(value)}" for key, value in given.items())
+
+
+def _plain(value: object) -> str:
+    return " and ".join(value) if isinstance(value, list) else "yes" if value is True else str(value)
+
+
+def _loads(instance: Instance) -> list[_Load]:
+    certain, possible = defaultdict[str, Fraction](Fraction), defaultdict[str, Fraction](Fraction)
+    for task, step in zip(instance.operations, instance.steps, strict=True):
+        for option in step.options:
+            (possible if step.alternatives else certain)[option.machine] += option.min
+        for name in step.needs:
+            certain[name] += min(option.min for option in step.options)
+        if step.vehicle:
+            certain[step.vehicle] += task.transport
+    resources = [
+        *((machine.name, "machine", machine.count) for machine in instance.machine_types),
+        *((name, "operator or tool", 1) for name in instance.operators),
+        *((vehicle.name, "vehicle", vehicle.count) for vehicle in instance.vehicles),
+    ]
+    return [_Load(name, kind, count, certain[name], certain[name] + possible[name]) for name, kind, count in resources]
+
+
+def _load_row(load: _Load) -> list[str]:
+    most = figure(load.possible) if load.possible != load.certain else ""
+    return [load.name, load.kind, str(load.count), figure(load.certain), most]
