@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from cpmodels._models.milp.open_model import MilpModel
     from cpmodels._result.result import Result, Tradeoff
     from cpmodels._show.page import report
+    from cpmodels._show.programme import programme, save_programme
     from cpmodels._solve.evaluate import evaluate
     from cpmodels._solve.solve import Progress, solve
     from cpmodels._solve.tradeoff import tradeoff
@@ -73,11 +74,13 @@ __all__ = [
     "export",
     "generate",
     "lp_model",
+    "programme",
     "read",
     "read_all",
     "read_order",
     "read_result",
     "report",
+    "save_programme",
     "solve",
     "taillard",
     "tradeoff",
@@ -96,6 +99,7 @@ _HOMES = {
     "_models.milp.lp": ["lp_model"],
     "_models.milp.open_model": ["MilpModel"],
     "_show.page": ["report"],
+    "_show.programme": ["programme", "save_programme"],
     "_result.result": ["Result", "Tradeoff"],
     "_solve.evaluate": ["evaluate"],
     "_solve.solve": ["Progress", "solve"],

@@ -7,55 +7,31 @@ import jinja2
 
 from cpmodels._files.files import PathLike, write_atomically
 from cpmodels._result.result import Result, Tradeoff
-from cpmodels._show import tables, wording
-from cpmodels._show.bars import Bar, Chart
-from graph_eval import InputError
-from graph_eval.seam.data import show
+from cpmodels._show import tables, verdicts, wording
+from cpmodels._show.chart import JobChart, MachineChart
+from cpmodels._show.drawing import Drawing
+from cpmodels._show.limits import limit_in_words
+from cpmodels._show.saving import require_reportable
+from cpmodels._show.time_way import TimeWayChart, used_vehicles
+from graph_eval import Analysis, InputError
 
-_MOST_OPERATIONS = 20_000
 _MOST_NOTEBOOK_ROWS = 200
+# A further view of more rows than this would be scrolled past, not read.
+_MOST_ROWS_IN_A_VIEW = 60
 
 
 def report(result: Result, path: PathLike) -> None:
-    """Write one HTML file that needs no network: the verdict, a Gantt chart, what limits the cycle, and the tables."""
+    """Write one HTML file that needs no network: the verdict, the charts, what limits the cycle, and the tables."""
+    if not result.schedule:
+        raise InputError(f"there is no schedule to report: the status is {result.status}")
     write_atomically(path, report_page(result))
 
 
 def report_page(result: Result) -> str:
-    analysis, instance = result.analysis, result.instance
-    if not analysis:
-        raise InputError(f"there is no schedule to report: the status is {result.status}")
-    if len(instance.operations) > _MOST_OPERATIONS:
-        raise InputError(f"a report takes at most {_MOST_OPERATIONS:,} operations, not {len(instance.operations):,}")
-    schedule, chart = analysis.schedule, Chart(analysis.schedule)
-
-    def details(bar: Bar) -> str:
-        op, shift = bar.operation, bar.cycle * schedule.cycle_time
-        task = instance.operations[op]
-        lines = [
-            f"{task.name}: job {instance.jobs[task.job].name} on {instance.machines[task.machine]}",
-            f"from {show(schedule.starts[op] + shift)} to {show(schedule.ends[op] + shift)}",
-            f"takes {show(schedule.durations[op])}, slack {show(analysis.slack[op])}",
-            f"hurried by {show(chart.hurried[op])}" if op in chart.hurried else "",
-            "on the critical cycle" * (op in chart.critical),
-        ]
-        return "\n".join(map(wording.printable, filter(None, lines)))
-
-    return _template("report.html").render(
-        **_summary(result),
-        instance=instance,
-        chart=chart,
-        details=details,
-        period=schedule.cycle_time,
-        limit=wording.limit_in_words(instance, analysis.critical_cycle, schedule.cycle_time),
-        critical=[instance.operations[op].name for op in analysis.critical_cycle.operations],
-        work_in_process=float(analysis.work_in_process),
-        hurried=tables.hurry_rows(schedule),
-        machines=tables.machine_rows(analysis),
-        jobs=tables.job_rows(analysis),
-        durations=tables.duration_rows(analysis),
-        operations=tables.operation_rows(analysis, with_slack=True),
-    )
+    """Without a schedule, the page has the verdict alone."""
+    require_reportable(result.instance)
+    plan = _plan(result.analysis) if result.analysis else None
+    return _template("report.html").render(**_summary(result), plan=plan)
 
 
 def notebook_table(result: Result) -> str:
@@ -65,13 +41,40 @@ def notebook_table(result: Result) -> str:
 
 
 def notebook_tradeoff(curve: Tradeoff) -> str:
-    name, rows = curve.points[0].instance.name, tables.tradeoff_rows(curve)
-    return _template("notebook.html").render(name=name, verdict="Cost against cycle time.", facts=[], rows=rows, more=0)
+    summary = _summary(curve.points[0]) | {"verdict": "Cost against cycle time.", "facts": [], "advice": ""}
+    return _template("notebook.html").render(**summary, rows=tables.tradeoff_rows(curve), more=0)
 
 
 def _summary(result: Result) -> dict[str, Any]:
-    verdict = " ".join([wording.verdict(result), *result.notes])
-    return {"name": result.instance.name, "status": result.status, "verdict": verdict, "facts": wording.facts(result)}
+    return {
+        "name": result.instance.name,
+        "size": verdicts.size_in_words(result.instance),
+        "status": result.status,
+        "verdict": verdicts.verdict(result),
+        "facts": verdicts.facts(result),
+        "advice": verdicts.advice(result),
+        "notes": result.notes,
+    }
+
+
+def _plan(analysis: Analysis) -> dict[str, Any]:
+    schedule, instance = analysis.schedule, analysis.schedule.instance
+    has_few_pieces = wording.pieces_per_cycle(instance) <= _MOST_ROWS_IN_A_VIEW
+    vehicles = used_vehicles(instance) if len(instance.machines) <= _MOST_ROWS_IN_A_VIEW else []
+    return {
+        "by_machine": Drawing(MachineChart(analysis)),
+        "by_job": Drawing(JobChart(analysis)) if has_few_pieces else None,
+        "ways": [Drawing(TimeWayChart(analysis, vehicle.name)) for vehicle in vehicles],
+        "limit": limit_in_words(analysis),
+        "critical": [instance.operations[op].name for op in analysis.critical_cycle.operations],
+        "work_in_process": float(analysis.work_in_process),
+        "hurried": tables.hurry_rows(schedule) if schedule.hurried else None,
+        "utilisation": tables.utilisation_rows(analysis),
+        "programme": tables.programme_rows(schedule),
+        "jobs": tables.job_rows(analysis),
+        "durations": tables.duration_rows(analysis) if analysis.cycle_times else None,
+        "operations": tables.operation_rows(analysis, with_slack=True),
+    }
 
 
 @cache
@@ -83,5 +86,7 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(printable=wording.printable, show=show, text_columns=tables.text_columns)
+    environment.filters.update(
+        printable=wording.printable, as_rows=tables.as_rows, number_columns=tables.number_columns
+    )
     return environment.get_template(name)

@@ -1,90 +1,158 @@
-"""The tables of a result as rows of text, each with its header first."""
+"""The tables of a result, each with its header first. A workbook takes their numbers, and all else their text."""
 
+import re
+from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
-from cpmodels._result.result import Result, Tradeoff
-from cpmodels._show.wording import figure, percent
+from cpmodels._result.result import Tradeoff
+from cpmodels._show.limits import critical_work
+from cpmodels._show.timelines import Activity, Timeline, timelines
+from cpmodels._show.wording import figure, percent, piece_name, printable, with_unit
 from graph_eval import Analysis, Schedule
 from graph_eval.seam.data import show
 
+
+class Share(NamedTuple):
+    """A part of the cycle."""
+
+    value: Fraction
+
+
+Value = str | int | Fraction | Share | None
+Values = list[list[Value]]
 Rows = list[list[str]]
 
+_NUMBER = re.compile(r"(< |-)?\d[\d./ %()*†x]*|none|-|\*|")
+_NAME_COLUMNS = ("machine", "resource", "operation", "job", "piece", "from", "to", "instance", "method")
 
-def operation_rows(analysis: Analysis, with_slack: bool = False) -> Rows:
+
+def operation_rows(analysis: Analysis, with_slack: bool = False) -> Values:
     """Machine by machine, in the order of processing."""
-    schedule, critical = analysis.schedule, set(analysis.critical_cycle.operations)
-    instance, saved = schedule.instance, dict(schedule.hurried)
-    rows = [["machine", "operation", "job", "start", "end", "duration", "hurried by", "setup", "slack", "critical"]]
-    for machine, sequence in zip(instance.machines, schedule.order, strict=True):
-        for place, op in enumerate(sequence):
-            task, setup = instance.operations[op], instance.setup_time(sequence[place - 1], op)
-            rows.append(
-                [
-                    machine,
-                    task.name,
-                    instance.jobs[task.job].name,
-                    *(show(times[op]) for times in (schedule.starts, schedule.ends, schedule.durations)),
-                    show(saved[op]) if op in saved else "",
-                    show(setup) if setup else "",
-                    show(analysis.slack[op]) if with_slack else "",
-                    "*" if op in critical else "",
-                ]
-            )
+    schedule, instance = analysis.schedule, analysis.schedule.instance
+    critical, saved = critical_work(instance, analysis.critical_cycle), dict(schedule.hurried)
+    times = ["start", "end", "duration", "hurried by", "setup", "blocked", "slack"]
+    rows: Values = [["machine", "operation", "job", *(with_unit(time, instance) for time in times), "critical"]]
+    for line in timelines(schedule)[: len(instance.machines)]:
+        lengths = {(activity.kind, activity.operation): activity.end - activity.start for activity in line.activities}
+        for op in (activity.operation for activity in line.activities if activity.kind == "work"):
+            task = instance.operations[op]
+            row: list[Value] = [line.name, task.name, instance.jobs[task.job].name]
+            row += [schedule.starts[op], schedule.ends[op], schedule.durations[op], saved.get(op)]
+            row += [lengths.get(("setup", op)), lengths.get(("blocked", op))]
+            row += [analysis.slack[op] if with_slack else None, "*" if ("work", op) in critical else None]
+            rows.append(row)
     return _without_empty_columns(rows)
 
 
-def hurry_rows(schedule: Schedule) -> Rows:
-    rows = [["operation", "machine", "suggested", "duration", "hurried by", "cost"]]
+def hurry_rows(schedule: Schedule) -> Values:
+    instance = schedule.instance
+    times = (with_unit(time, instance) for time in ("suggested", "duration", "hurried by"))
+    rows: Values = [["operation", "machine", *times, "cost"]]
     for op, saved in schedule.hurried:
-        task = schedule.instance.operations[op]
-        numbers = task.suggested, schedule.durations[op], saved, saved * task.cost
-        rows.append([task.name, schedule.instance.machines[task.machine], *map(show, numbers)])
+        task, machine = instance.operations[op], instance.machines[schedule.machines[op]]
+        rows.append(
+            [task.name, machine, schedule.options[op].suggested, schedule.durations[op], saved, saved * task.cost]
+        )
     return rows
 
 
-def machine_rows(analysis: Analysis) -> Rows:
-    rows = [["machine", "utilisation", "setups", "idle"]]
+def utilisation_rows(analysis: Analysis) -> Values:
+    """How each machine, operator and vehicle spends the cycle. A vehicle's utilisation is its loaded runs."""
+    instance = analysis.schedule.instance
+    kinds = dict.fromkeys(instance.operators, "operator")
+    kinds |= {unit: "vehicle" for vehicle in instance.vehicles for unit in vehicle.units}
+    blocks = any(step.blocking for job in instance.jobs for step in job.operations)
+    held = "blocked or reserved" if instance.vehicles else "blocked"
+    rows: Values = [["resource" if kinds else "machine", "kind", "utilisation", "setups", "empty runs", held, "idle"]]
     for name, busy in analysis.utilisation.items():
-        setups = analysis.setup_share[name]
-        rows.append(
-            [
-                name,
-                percent(busy, 1),
-                percent(setups, 1) if setups else "",
-                percent(max(Fraction(0), 1 - busy - setups), 1),
-            ]
-        )
+        kind, gaps = kinds.get(name, "machine"), analysis.setup_share[name]
+        blocked = analysis.blocked_share[name] if blocks else Fraction(0)
+        lost = (Fraction(0), gaps, blocked) if kind == "vehicle" else (gaps, Fraction(0), blocked)
+        idle = max(Fraction(0), 1 - busy - gaps - blocked)
+        shares = [Share(busy), *(Share(share) if share else None for share in lost), Share(idle)]
+        rows.append([name, kind if kinds else None, *shares])
     return _without_empty_columns(rows)
 
 
-def job_rows(analysis: Analysis) -> Rows:
-    jobs = analysis.schedule.instance.jobs
-    rows = [
-        [job.name, str(job.quantity), str(job.pallets or ""), figure(analysis.flow_times[job.name])] for job in jobs
-    ]
-    return _without_empty_columns([["job", "quantity", "pallets", "flow time"], *rows])
+def timetable_rows(schedule: Schedule, line: Timeline) -> Values:
+    """One cycle of a resource, by the clock of the cycle. The column ``cycle`` says whose piece it serves."""
+    instance = schedule.instance
+    what = ["run", "from", "to"] if line.kind == "vehicle" else ["activity"]
+    if line.kind == "operator":
+        what.append("machine")
+    header = [with_unit("start", instance), with_unit("end", instance), *what, "piece", "operation", "cycle"]
+
+    def row(activity: Activity) -> list[Value]:
+        op, (cycle, start) = activity.operation, activity.folded(schedule.cycle_time)
+        units = [schedule.machines[op]] if line.kind == "operator" else [activity.origin, activity.destination]
+        places = [instance.machines[unit] for unit in units if unit is not None]
+        served: list[Value] = [piece_name(instance, op), instance.operations[op].name, cycle]
+        if activity.kind == "empty":
+            served = [None] * len(served)
+        return [start, start + activity.end - activity.start, activity.kind, *places, *served]
+
+    activities = _by_the_clock(line.activities, schedule.cycle_time)
+    return [[*header], *(row(activity) for activity in activities if not activity.is_instant_empty_run)]
 
 
-def duration_rows(analysis: Analysis) -> Rows:
-    return [["durations", "cycle time"], *([mode, figure(time)] for mode, time in analysis.cycle_times.items())]
+def programme_rows(schedule: Schedule) -> Values:
+    """The timetables of all vehicles, one below the other. Empty if there is no move."""
+    rows: Values = []
+    for line in timelines(schedule) if schedule.moves else ():
+        if line.kind == "vehicle":
+            header, *runs = timetable_rows(schedule, line)
+            rows = rows or [["vehicle", *header]]
+            rows += [[line.name, *run] for run in runs]
+    return rows
 
 
-def tradeoff_rows(curve: Tradeoff) -> Rows:
-    def row(point: Result) -> list[str]:
-        hurried = str(len(point.schedule.hurried)) if point.schedule else ""
-        bound = "" if point.status == "optimal" else figure(point.lower_bound)
-        return [point.status, figure(point.cycle_time_limit), figure(point.cost), bound, hurried]
-
-    header = ["status", "cycle time", "cost", "lower bound", "hurried operations"]
-    return _without_empty_columns([header, *map(row, curve.points)])
+def job_rows(analysis: Analysis) -> Values:
+    instance = analysis.schedule.instance
+    rows: Values = [["job", "quantity", "pallets", with_unit("flow time", instance)]]
+    rows += [[job.name, job.quantity, job.pallets, figure(analysis.flow_times[job.name])] for job in instance.jobs]
+    return _without_empty_columns(rows)
 
 
-def text_columns(header: list[str]) -> int:
-    """How many columns, from the left, hold words and not numbers."""
-    words = ("machine", "operation", "job", "durations", "status", "instance", "method", "reference")
-    return next((column for column, label in enumerate(header) if label not in words), len(header))
+def duration_rows(analysis: Analysis) -> Values:
+    rows: Values = [["durations", with_unit("cycle time", analysis.schedule.instance)]]
+    rows += [[mode, figure(time)] for mode, time in analysis.cycle_times.items()]
+    return rows
 
 
-def _without_empty_columns(rows: Rows) -> Rows:
-    kept = [column for column in range(len(rows[0])) if any(row[column] for row in rows[1:])]
+def tradeoff_rows(curve: Tradeoff) -> Values:
+    cycle_time = with_unit("cycle time", curve.points[0].instance)
+    rows: Values = [["status", cycle_time, "cost", "lower bound", "hurried operations"]]
+    for point in curve.points:
+        hurried = len(point.schedule.hurried) if point.schedule else None
+        bound = None if point.status == "optimal" else figure(point.lower_bound)
+        rows.append([point.status, figure(point.cycle_time_limit), figure(point.cost), bound, hurried])
+    return _without_empty_columns(rows)
+
+
+def as_rows(table: Sequence[Sequence[Value]]) -> Rows:
+    return [[printable(as_text(value)) for value in row] for row in table]
+
+
+def as_text(value: Value) -> str:
+    if isinstance(value, Share):
+        return percent(value.value, 1)
+    return "" if value is None else value if isinstance(value, str) else show(value)
+
+
+def number_columns(rows: Rows) -> list[bool]:
+    """For each column, whether it holds numbers, which are set flush right."""
+    columns = zip(*rows, strict=True)
+    return [header not in _NAME_COLUMNS and all(map(_NUMBER.fullmatch, cells)) for header, *cells in columns]
+
+
+def _by_the_clock(activities: list[Activity], cycle_time: Fraction) -> list[Activity]:
+    """Turned to begin with the cycle. Sorting would mix up what happens at one instant."""
+    phases = [activity.folded(cycle_time)[1] for activity in activities]
+    first = next((place for place, phase in enumerate(phases) if phase < phases[place - 1]), 0)
+    return activities[first:] + activities[:first]
+
+
+def _without_empty_columns(rows: Values) -> Values:
+    kept = [column for column in range(len(rows[0])) if any(row[column] is not None for row in rows[1:])]
     return [[row[column] for column in kept] for row in rows]

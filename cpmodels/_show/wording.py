@@ -1,11 +1,12 @@
-"""The sentences and figures that every kind of output shares."""
+"""The words and figures that every kind of output shares."""
 
 import unicodedata
 from fractions import Fraction
 
 from cpmodels._result.result import Result
-from graph_eval import Cycle, Instance
-from graph_eval.seam.data import show
+from cpmodels._result.units import unit_in_words
+from graph_eval import Instance, Schedule
+from graph_eval.seam.data import TIME_UNITS, show
 
 _MOST_NAMES = 12
 _DIRECTION_MARKS = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
@@ -26,6 +27,43 @@ def figure(value: Fraction | None) -> str:
     return f"{value} ({float(value):.2f})" if "/" in show(value) else show(value)
 
 
+def time_figure(time: Fraction | None, instance: Instance) -> str:
+    """With the symbol of the shop's unit, if it has one."""
+    return f"{figure(time)} {instance.time_unit}" if instance.time_unit and time is not None else figure(time)
+
+
+def time_in_words(time: Fraction, instance: Instance) -> str:
+    unit = unit_in_words(instance.time_unit)
+    return f"{figure(time)} {unit.removesuffix('s') if time == 1 else unit}"
+
+
+def with_unit(label: str, instance: Instance) -> str:
+    """The header of a column of times, or the title of an axis."""
+    return f"{label} ({instance.time_unit})" if instance.time_unit else label
+
+
+def pieces_per_cycle(instance: Instance) -> int:
+    return sum(job.quantity for job in instance.jobs)
+
+
+def pieces_per_hour(schedule: Schedule) -> Fraction | None:
+    unit = schedule.instance.time_unit
+    if not (unit and schedule.cycle_time):
+        return None
+    return pieces_per_cycle(schedule.instance) * TIME_UNITS["h"] / (schedule.cycle_time * TIME_UNITS[unit])
+
+
+def piece_name(instance: Instance, op: int) -> str:
+    """The job of an operation, with the number of its copy if there are several."""
+    task = instance.operations[op]
+    job = instance.jobs[task.job]
+    return f"{job.name} #{task.copy + 1}" if job.quantity > 1 else job.name
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def percent(share: Fraction | float, places: int = 0) -> str:
     smallest = 10.0**-places
     return f"< {smallest:.{places}f} %" if 0 < 100 * share < smallest else f"{100 * float(share):.{places}f} %"
@@ -38,75 +76,6 @@ def objective_name(result: Result) -> str:
     )
 
 
-def verdict(result: Result) -> str:
-    """What was found and what is proved, in plain words."""
-    limit, bound = figure(result.cycle_time_limit), figure(result.lower_bound)
-    if not result.schedule:
-        goal = "the model's constraints" if result.best_cycle_time is None else f"a cycle time of {limit}"
-        best = (
-            "" if result.best_cycle_time is None else f" The best cycle time found is {figure(result.best_cycle_time)}."
-        )
-        if result.status == "infeasible":
-            return f"No schedule meets {goal}. This is proved.{best}"
-        return f"No schedule that meets {goal} was found in time, nor a proof that there is none.{best}"
-    repeats = f"The shop can repeat its mix every {figure(result.cycle_time)} time units"
-    repeats += f", at a cost of {figure(result.cost)} for hurrying." if result.cost else "."
-    if result.bounds is not None:
-        return f"{repeats} That is the least for this order; no order can go below {bound}."
-    within = f" within a cycle time of {limit}" if result.cycle_time_limit is not None else ""
-    if result.status == "optimal":
-        better = "shorter" if result.minimised == "cycle_time" else "lower"
-        return f"{repeats} This is proved optimal: no schedule{within} has a {better} {objective_name(result)}."
-    if result.lower_bound == result.objective:
-        return f"{repeats} Its {objective_name(result)} equals the lower bound."
-    known = "" if result.lower_bound is None else f", but none{within} has a {objective_name(result)} below {bound}"
-    return f"{repeats} A better schedule may exist{known}."
-
-
-def limit_in_words(instance: Instance, cycle: Cycle, cycle_time: Fraction) -> str:
-    """Why the cycle cannot be shorter in this order and at these durations."""
-    machines, length = list(dict.fromkeys(cycle.machines(instance))), figure(cycle.length)
-    kinds = {arc.kind for arc in cycle.arcs}
-    if kinds <= {"machine", "wrap"}:
-        setups = " and setups" * any(arc.lag for arc in cycle.arcs)
-        cause = f"Machine {machines[0]} is the bottleneck: its operations{setups} take {length} in each cycle."
-    else:
-        cycles = "one cycle" if cycle.height == 1 else f"{cycle.height} cycles"
-        cause = (
-            f"A chain of {len(cycle.arcs)} operations on {listing(machines)} must run one after the other. "
-            f"It takes {length}, and has to fit into {cycles}."
-        )
-    if "pallet" in kinds:
-        jobs = {instance.jobs[instance.operations[arc.tail].job].name: 0 for arc in cycle.arcs if arc.kind == "pallet"}
-        cause += f" It waits for the pallets of {listing(list(jobs))}."
-    if cycle.cycle_time < cycle_time:
-        cause += f" So the same order could repeat every {figure(cycle.cycle_time)}."
-    return cause
-
-
 def listing(names: list[str]) -> str:
     shown = names if len(names) <= _MOST_NAMES else [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
-
-
-def facts(result: Result) -> list[tuple[str, str]]:
-    """The headline figures, each with its label."""
-    rows = [("status", result.status + " (interrupted)" * result.interrupted)]
-    if result.schedule:
-        rows.append(("cycle time", figure(result.cycle_time)))
-        if result.cost or result.minimised in ("cost", "priced"):
-            rows.append(("cost", figure(result.cost)))
-        if result.minimised in ("priced", "custom"):
-            rows.append(("objective", figure(result.objective)))
-    if result.lower_bound is not None:
-        gap = f", gap {percent(result.gap, 2)}" if result.gap else ""
-        subject = "" if result.minimised == "cycle_time" else f" on the {objective_name(result)}"
-        rows.append(("lower bound", figure(result.lower_bound) + subject + gap))
-    if result.makespan is not None and result.bounds is not None:
-        rows.append(("makespan", figure(result.makespan)))
-        sizes = {"1": "|κ| = 1", "2": "|κ| ≤ 2", "all": "all κ"}
-        rows.append(
-            ("bounds", ", ".join(f"{figure(result.bounds.get(key))} for {size}" for key, size in sizes.items()))
-        )
-    rows.append(("method", f"{result.method}, {result.durations} durations, {result.runtime:.2f} s"))
-    return rows

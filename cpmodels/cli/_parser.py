@@ -75,6 +75,9 @@ def _outputs(parser: Any, pictures: tuple[str, ...]) -> None:
     parser.add_argument("-o", "--output", metavar="FILE", action="append", help=formats)
     parser.add_argument("--plot", metavar="FILE", help="draw a picture as .png, .svg or .pdf")
     parser.add_argument("--picture", choices=pictures, default="gantt", help="what --plot draws (default: gantt)")
+    parser.add_argument("--cycles", metavar="N", type=int, help="how many cycles the picture shows (default: 1)")
+    parser.add_argument("--vehicle", metavar="NAME", help="whose time-way diagram, if the shop has several vehicles")
+    parser.add_argument("--programme", metavar="FILE", help="write the vehicles' runs as .csv, .tsv or .xlsx")
 
 
 def _tolerance(parser: Any) -> None:
@@ -93,7 +96,7 @@ def _solve(commands: Any) -> None:
     _question(parser)
     _effort(parser, "the whole run")
     parser.add_argument("--initial", metavar="ORDER", help="start from this order or result file")
-    _outputs(parser, ("gantt", "g", "h", "bounds"))
+    _outputs(parser, ("gantt", "job", "time-way", "g", "h", "bounds"))
     group = parser.add_argument_group("methods")
     group.add_argument(
         "--solver", default="highs", metavar="NAME", help="milp: any solver that Pyomo knows (default: highs)"
@@ -113,7 +116,7 @@ def _evaluate(commands: Any) -> None:
         "--route", choices=("graph", "decomposition", "lp"), default="graph", help="to T (default: graph)"
     )
     parser.add_argument("--labeling", choices=("ac", "ac*"), default="ac*", help="of H (default: ac*)")
-    _outputs(parser, ("gantt", "g", "h"))
+    _outputs(parser, ("gantt", "job", "time-way", "g", "h"))
 
 
 def _check(commands: Any) -> None:

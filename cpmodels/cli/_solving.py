@@ -19,6 +19,7 @@ from cpmodels.cli._console import (
     require_outputs,
     tell,
 )
+from cpmodels.cli._presenting import present, require_presentable
 from cpmodels.cli._reading import read_instance
 from cpmodels.cli._status import INTERRUPTED, NEGATIVE, NO_ANSWER, OK
 from graph_eval import InfeasibleOrder, InputError, Instance
@@ -31,6 +32,7 @@ def solve(options: Namespace) -> int:
     require_outputs(options, options.instance)
     instance = read_instance(options)
     Question.of(options.durations, options.cycle_time, options.cycle_cost, instance.time_unit)
+    require_presentable(instance, options)
     seconds = _seconds_left(instance, options)
     names = "durations cycle_time cycle_cost workers seed output log iterations solver first_phase second_phase"
     settings = {name: getattr(options, name) for name in names.split()}
@@ -42,13 +44,14 @@ def solve(options: Namespace) -> int:
             )
         except InfeasibleOrder as error:
             raise InputError(f"{initial}: {error}") from None
-    _present(result, options)
+    present(result, options)
     return INTERRUPTED if result.interrupted else {"infeasible": NEGATIVE, "unknown": NO_ANSWER}.get(result.status, OK)
 
 
 def evaluate(options: Namespace) -> int:
     require_outputs(options, options.instance)
     instance = read_instance(options)
+    require_presentable(instance, options)
     order = read_solution(options.order, instance, options.encoding, options.decimal).order
     prepare_kernels()
     try:
@@ -63,7 +66,7 @@ def evaluate(options: Namespace) -> int:
         if options.plot:
             plotting().save(plotting().g_graph(instance, order, durations=options.durations), options.plot)
         return NEGATIVE
-    _present(ResultFiles(options.output).save(result), options)
+    present(ResultFiles(options.output).save(result), options)
     return OK
 
 
@@ -90,19 +93,3 @@ def _seconds_left(instance: Instance, options: Namespace) -> float:
     printing = _SECONDS_TO_PRINT_AN_OPERATION * len(instance.operations)
     # A short limit is not to be eaten up by Python's own start.
     return max(seconds - spent - printing - (0 if compiled else loading), min(seconds / 2, 0.5))
-
-
-def _present(result: Result, options: Namespace) -> None:
-    print(dump(result.to_dict()) if options.json else result)
-    if not options.plot:
-        return
-    plots, schedule = plotting(), result.schedule
-    if options.picture == "bounds":
-        plots.save(plots.bounds(result), options.plot)
-    elif not schedule:
-        tell(f"warning: there is no schedule to draw, so {options.plot} was not written")
-    elif options.picture == "gantt":
-        plots.save(plots.gantt(result), options.plot)
-    else:
-        draw = plots.g_graph if options.picture == "g" else plots.h_graph
-        plots.save(draw(result.instance, schedule.order, durations=schedule.durations), options.plot)

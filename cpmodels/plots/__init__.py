@@ -2,7 +2,7 @@
 
 from cpmodels.plots._canvas import save
 from cpmodels.plots._curves import bounds, gaps, tradeoff
-from cpmodels.plots._gantt import gantt
+from cpmodels.plots._gantt import gantt, time_way
 from cpmodels.plots._graphs import g_graph, h_graph
 
-__all__ = ["bounds", "g_graph", "gantt", "gaps", "h_graph", "save", "tradeoff"]
+__all__ = ["bounds", "g_graph", "gantt", "gaps", "h_graph", "save", "time_way", "tradeoff"]

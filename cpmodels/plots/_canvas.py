@@ -37,7 +37,8 @@ def finish(ax: Axes, title: str, x: str, y: str = "") -> Axes:
 
 def save(ax: Axes, path: PathLike) -> None:
     """Write the axes' figure, atomically, as PNG, SVG or PDF."""
-    figure, output = ax.get_figure(root=True), io.BytesIO()
+    # Axes may belong to a subfigure, whose own figure is the whole one.
+    figure, output = ax.figure.figure, io.BytesIO()
     assert isinstance(figure, Figure)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 
 from cpmodels._result.result import Result, Tradeoff
-from cpmodels._show.wording import objective_name
+from cpmodels._show.wording import objective_name, with_unit
 from cpmodels.plots._canvas import BLUE, GREY, RED, axes, finish, literal
 from graph_eval import InputError
 
@@ -31,7 +31,10 @@ def bounds(result: Result, ax: Axes | None = None) -> Axes:
         ax.set_ylim(lower[0] - 0.08 * span, settled[0] + 0.5 * span)
     ax.set_xlim(left=0)
     ax.legend(frameon=False)
-    return finish(ax, f"{literal(result.instance.name)}: {result.status}", "seconds", objective_name(result))
+    objective = objective_name(result)
+    if result.minimised == "cycle_time":
+        objective = with_unit(objective, result.instance)
+    return finish(ax, f"{literal(result.instance.name)}: {result.status}", "seconds", objective)
 
 
 def tradeoff(curve: Tradeoff, ax: Axes | None = None) -> Axes:
@@ -53,7 +56,8 @@ def tradeoff(curve: Tradeoff, ax: Axes | None = None) -> Axes:
             ax.annotate(f"{y:.5g}", (x, y), xytext=(5, 5), textcoords="offset points", fontsize=8)
     ax.margins(0.08)
     ax.legend(frameon=False)
-    return finish(ax, f"{literal(points[0][2].instance.name)}: cost against cycle time", "cycle time", "cost")
+    instance = curve.points[0].instance
+    return finish(ax, f"{literal(instance.name)}: cost against cycle time", with_unit("cycle time", instance), "cost")
 
 
 def gaps(campaign: "Campaign", ax: Axes | None = None) -> Axes:

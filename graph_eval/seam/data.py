@@ -24,6 +24,7 @@ from graph_eval.shop.instance import (
     durations_in_mode,
 )
 from graph_eval.shop.names import machine_name, natural_key
+from graph_eval.shop.occupation import Resource
 from graph_eval.shop.order import (
     OrderLike,
     machine_pairs,
@@ -42,6 +43,7 @@ __all__ = [
     "Durations",
     "Number",
     "OrderLike",
+    "Resource",
     "Stop",
     "common_denominator",
     "default_machines",

@@ -1,0 +1,83 @@
+"""What each machine, operator and vehicle does in one cycle. Charts, lists and programmes are all made from this."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Literal, NamedTuple
+
+from graph_eval import Schedule
+from graph_eval.seam.data import Resource, machine_pairs, ring_pairs, rings_of
+
+#: A machine is ``reserved`` while its piece is on the way, and ``blocked`` while a finished piece cannot leave.
+Kind = Literal["work", "setup", "reserved", "blocked", "loaded", "empty"]
+
+
+class Activity(NamedTuple):
+    """What a resource does for an operation of cycle 0. A vehicle's run leads from one unit to another."""
+
+    kind: Kind
+    operation: int
+    start: Fraction
+    end: Fraction
+    origin: int | None = None
+    destination: int | None = None
+
+    @property
+    def is_instant_empty_run(self) -> bool:
+        """Such a run is part of a vehicle's way, but worth neither a bar nor a row."""
+        return self.kind == "empty" and self.start == self.end
+
+    def folded(self, cycle_time: Fraction) -> tuple[int, Fraction]:
+        """The cycle whose piece has this activity start between 0 and T, and that start."""
+        laps, phase = divmod(self.start, cycle_time) if cycle_time > 0 else (0, self.start)
+        return -laps, phase
+
+
+class Timeline(NamedTuple):
+    """``kind`` is machine, operator or vehicle. The activities follow each other as the resource takes them."""
+
+    name: str
+    kind: str
+    activities: list[Activity]
+
+
+def timelines(schedule: Schedule) -> list[Timeline]:
+    """Each machine's unit, then each operator, then each vehicle's unit."""
+    rings, lines = rings_of(schedule.order), []
+    for index, resource in enumerate(schedule.usage.resources()):
+        if resource.name in rings:
+            pairs = list(ring_pairs(rings[resource.name]))
+        else:
+            pairs = list(machine_pairs((schedule.order[index],)))
+        activities: list[Activity] = []
+        # The last pair leads to the first operation.
+        for before, op, cycles in [*pairs[-1:], *pairs[:-1]]:
+            if resource.kind == "machine":
+                activities += _on_machine(schedule, resource, before, op)
+            elif resource.kind == "vehicle":
+                activities += _runs(schedule, resource, before, op, cycles)
+            else:
+                activities.append(Activity("work", op, *resource.occupations[op]))
+        lines.append(Timeline(resource.name, resource.kind, activities))
+    return lines
+
+
+def _on_machine(schedule: Schedule, machine: Resource, before: int, op: int) -> Iterator[Activity]:
+    """A setup is shown as late as it can be."""
+    take, release = machine.occupations[op]
+    start, end = schedule.starts[op], schedule.ends[op]
+    if setup := schedule.usage.gap(machine, before, op):
+        yield Activity("setup", op, take - setup, take)
+    if take < start:
+        yield Activity("reserved", op, take, start)
+    yield Activity("work", op, start, end)
+    if end < release:
+        yield Activity("blocked", op, end, release)
+
+
+def _runs(schedule: Schedule, vehicle: Resource, before: int, op: int, cycles: int) -> Iterator[Activity]:
+    """A vehicle runs empty as soon as it has put a piece down, and waits where it picks up the next."""
+    units = schedule.machines
+    if units[before] != units[op - 1]:
+        free = vehicle.occupations[before].release - cycles * schedule.cycle_time
+        yield Activity("empty", op, free, free + schedule.usage.gap(vehicle, before, op), units[before], units[op - 1])
+    yield Activity("loaded", op, *vehicle.occupations[op], units[op - 1], units[op])
