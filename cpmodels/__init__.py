@@ -10,7 +10,6 @@ from cpmodels._result.outlets import outlets as _outlets
 
 if TYPE_CHECKING:
     from cpmodels._bench.bench import bench
-    from cpmodels._bench.campaign import Campaign
     from cpmodels._bench.generate import generate, taillard
     from cpmodels._bench.heuristics import Program
     from cpmodels._bench.reference import Reference, assert_near_optimal, best_known
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
     from cpmodels._models.export import export
     from cpmodels._models.milp.lp import lp_model
     from cpmodels._models.milp.open_model import MilpModel
+    from cpmodels._result.campaign import Campaign
     from cpmodels._result.result import Result, Tradeoff
     from cpmodels._show.page import report
     from cpmodels._show.programme import programme, save_programme
@@ -89,7 +89,7 @@ __all__ = [
 
 _HOMES = {
     "_bench.bench": ["bench"],
-    "_bench.campaign": ["Campaign"],
+    "_result.campaign": ["Campaign"],
     "_bench.heuristics": ["Program"],
     "_models.cpsat.open_model": ["CpSatModel"],
     "_models.export": ["export"],
@@ -111,6 +111,8 @@ _HOMES = {
 _outlets.plug_in(
     result_document="cpmodels._files.results:result_document",
     write_result="cpmodels._show.saving:write_result",
+    read_campaign="cpmodels._bench.records:read_campaign",
+    run_document="cpmodels._bench.records:run_document",
     describe="cpmodels._show.text:describe",
     describe_tradeoff="cpmodels._show.text:describe_tradeoff",
     describe_campaign="cpmodels._bench.reports:describe",

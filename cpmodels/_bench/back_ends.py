@@ -2,7 +2,8 @@
 
 import logging
 import threading
-from collections.abc import Generator, Sequence
+import time
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
@@ -11,14 +12,17 @@ from graph_eval import InputError
 
 Answers = Generator[tuple[int, dict[str, Any]], None, None]
 
-_CONNECTING_SECONDS, _WAITING_SECONDS = 10, 60
+_CONNECTING_SECONDS = 10
+# Long enough for a worker's nanny, or a batch system, to start another.
+_SECONDS_WITHOUT_WORKERS = 60
+_POLL_SECONDS = 0.2
 
 
 def run_locally(assignments: Sequence[Assignment], parallel: int) -> Answers:
     cancelled = threading.Event()
     pool = ThreadPoolExecutor(parallel, thread_name_prefix="cpmodels")
     try:
-        futures = {pool.submit(execute, assignment, cancelled): index for index, assignment in enumerate(assignments)}
+        futures = {pool.submit(execute, work, cancelled.is_set): index for index, work in enumerate(assignments)}
         for future in as_completed(futures):
             yield futures[future], future.result()
     finally:
@@ -26,7 +30,7 @@ def run_locally(assignments: Sequence[Assignment], parallel: int) -> Answers:
         pool.shutdown(cancel_futures=True)
 
 
-def run_on_cluster(assignments: Sequence[Assignment], scheduler: str) -> Answers:
+def run_on_cluster(assignments: Sequence[Assignment], scheduler: str, tell: Callable[[str], object]) -> Answers:
     """Dask hands the runs of a lost worker to another. A fault of the cluster is never recorded against a heuristic."""
     try:
         import distributed
@@ -37,12 +41,38 @@ def run_on_cluster(assignments: Sequence[Assignment], scheduler: str) -> Answers
         client = distributed.Client(scheduler, timeout=_CONNECTING_SECONDS, set_as_default=False)
     except (OSError, ValueError, AssertionError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+    # Leaving the client, for whatever reason, cancels all that it has submitted.
     with client:
         try:
-            client.wait_for_workers(1, timeout=_WAITING_SECONDS)
-            futures = {client.submit(execute, assignment, pure=False): i for i, assignment in enumerate(assignments)}
-            for future in distributed.as_completed(futures, loop=client.loop):
+            futures = {client.submit(_execute_on_worker, work, pure=False): i for i, work in enumerate(assignments)}
+            ended = distributed.as_completed(futures, loop=client.loop)
+            for _ in futures:
+                _wait_until(ended.has_ready, client, tell)
+                future = next(ended)
                 yield futures[future], future.result()
         except Exception as error:  # A lost scheduler, no workers, or workers without this package.
             cause = f"{type(error).__name__}: {error}"[:300]
             raise InputError(f"the cluster at {scheduler} failed ({cause}); run the same command to resume") from None
+
+
+def _wait_until(is_ready: Callable[[], bool], client: Any, tell: Callable[[str], object]) -> None:
+    """Dask itself would wait for ever for a worker."""
+    deserted_since = None
+    while not is_ready():
+        if client.nthreads():
+            deserted_since = None
+        elif deserted_since is None:
+            deserted_since = time.monotonic()
+            tell(f"the cluster has no worker; waiting up to {_SECONDS_WITHOUT_WORKERS} s for one")
+        elif time.monotonic() - deserted_since > _SECONDS_WITHOUT_WORKERS:
+            raise TimeoutError(f"it has had no worker for {_SECONDS_WITHOUT_WORKERS} s")
+        time.sleep(_POLL_SECONDS)
+
+
+def _execute_on_worker(assignment: Assignment) -> dict[str, Any]:
+    """Dask cannot stop a task that has begun, and only marks it as cancelled. So the task looks for that mark."""
+    import distributed
+
+    worker = distributed.get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    return execute(assignment, lambda: task.state == "cancelled")

@@ -10,7 +10,6 @@ from math import inf
 from typing import Any
 
 from cpmodels._bench.back_ends import run_locally, run_on_cluster
-from cpmodels._bench.campaign import Campaign
 from cpmodels._bench.folder import Folder
 from cpmodels._bench.heuristics import Contestant, Heuristic, heuristic_contestant, method_contestant
 from cpmodels._bench.isolation import Assignment
@@ -18,6 +17,7 @@ from cpmodels._bench.judging import judge
 from cpmodels._bench.reference import best_known
 from cpmodels._files.files import PathLike
 from cpmodels._files.instances import read_all
+from cpmodels._result.campaign import Campaign
 from cpmodels._result.content_key import content_key
 from cpmodels._result.question import Question
 from graph_eval import Evaluator, InputError, Instance, compile_kernels
@@ -62,6 +62,7 @@ def bench(
         raise InputError("a campaign needs at least one instance, one seed, and one method or heuristic")
     _require_functions(contestants, at_once)
     compile_kernels()
+    tell = progress or (lambda _: None)
 
     with tempfile.TemporaryDirectory() as scratch, (folder := Folder(scratch if output is None else output)).claimed():
         settings = {"time_limit": seconds, "durations": durations, "workers": threads}
@@ -76,11 +77,11 @@ def bench(
             for seed in seed_list
             if (name, contestant.name, seed) not in ended
         ]
-        if progress and ended:
-            progress(f"resuming: {len(ended)} runs have ended, and {len(runs)} are left")
+        if ended:
+            tell(f"resuming: {len(ended)} runs have ended, and {len(runs)} are left")
         interrupted = False
         try:
-            _carry_out([*runs, *_references_to_prove(folder, shops, prover)], folder, at_once, scheduler, progress)
+            _carry_out([*runs, *_references_to_prove(folder, shops, prover)], folder, at_once, scheduler, tell)
         except KeyboardInterrupt:
             interrupted = True
         campaign = replace(Campaign.load(folder.path), interrupted=interrupted)
@@ -92,10 +93,13 @@ def bench(
 
 
 def _carry_out(
-    work: list[_Work], folder: Folder, at_once: int, scheduler: str | None, progress: Callable[[str], object] | None
+    work: list[_Work], folder: Folder, at_once: int, scheduler: str | None, tell: Callable[[str], object]
 ) -> None:
     assignments = [assignment for _, _, assignment in work]
-    answers = run_on_cluster(assignments, scheduler) if scheduler and work else run_locally(assignments, at_once)
+    if scheduler and work:
+        answers = run_on_cluster(assignments, scheduler, tell)
+    else:
+        answers = run_locally(assignments, at_once)
     with closing(answers):
         for count, (index, answer) in enumerate(answers, 1):
             kind, name, assignment = work[index]
@@ -105,10 +109,9 @@ def _carry_out(
                 load = Evaluator(assignment.instance, assignment.durations).lower_bound
                 record = {"source": "a solve", "lower_bound": str(load), **record}
             folder.add(kind, record)
-            if progress:
-                who = f"{record['method']}, seed {record['seed']}" if kind == "runs" else "reference"
-                value = f"T = {record['cycle_time']}" if record["status"] == "ok" else record["status"]
-                progress(f"[{count}/{len(work)}] {name}, {who}: {value} in {record['runtime']:.1f} s")
+            who = f"{record['method']}, seed {record['seed']}" if kind == "runs" else "reference"
+            value = f"T = {record['cycle_time']}" if record["status"] == "ok" else record["status"]
+            tell(f"[{count}/{len(work)}] {name}, {who}: {value} in {record['runtime']:.1f} s")
 
 
 def _references_to_prove(folder: Folder, shops: dict[str, Instance], prover: Assignment) -> list[_Work]:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import platform
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata
@@ -11,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from cpmodels import __version__
+from cpmodels._bench.locking import locked
 from cpmodels._files.files import PathLike, located, read_bytes, require_writable, write_atomically
 from cpmodels._files.json_text import dump, require_known_format
 from graph_eval import InputError
 
-REPORTS = ("runs.csv", "runs.json", "summary.md", "summary.tex", "gaps.png")
+REPORTS = ("runs.csv", "runs.json", "summary.md", "summary.tex", "comparison.md", "comparison.tex", "gaps.png")
 
 _LIBRARIES = ("numpy", "numba", "ortools", "pyomo", "highspy")
 
@@ -33,17 +33,9 @@ class Folder:
             if not self._manifest.exists() and (taken := [n for n in (*REPORTS, "runs") if (self.path / n).exists()]):
                 raise InputError(f"{self.path}: this is no campaign's folder, and its {taken[0]} would be overwritten")
             require_writable(self._manifest)
-            lock = (self.path / ".lock").open("w")
         except OSError as error:
             raise InputError(f"{self.path}: cannot use this as a folder: {error.strerror}") from None
-        with lock:
-            if sys.platform != "win32":
-                import fcntl
-
-                try:
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    raise InputError(f"{self.path}: another campaign is running in this folder") from None
+        with locked(self.path):
             yield
 
     def agree(

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -18,6 +19,9 @@ from cpmodels import __version__
 from cpmodels._solve.settings import METHODS
 from graph_eval import InputError
 from graph_eval.seam.data import shorten, suggestion
+
+# Text in quotes; a backslash before what needs no escape; and any other escape.
+_QUOTING = re.compile(r"""'[^']*'|"(?:\\.|[^"\\])*"|(?P<in_path>\\[\w.])|\\.""", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -95,7 +99,7 @@ def _named_function(name: str, folders: tuple[str, ...]) -> Contestant:
 
 def _program(program: Program) -> Contestant:
     try:
-        words = shlex.split(program.command) if isinstance(program.command, str) else list(map(str, program.command))
+        words = split_command(program.command) if isinstance(program.command, str) else list(map(str, program.command))
     except ValueError as error:
         raise InputError(f"the command {shorten(program.command)} is not complete: {error}") from None
     if not words or not shutil.which(words[0]):
@@ -103,6 +107,24 @@ def _program(program: Program) -> Contestant:
     scripts = [Path(word).read_bytes() for word in words if os.path.isfile(word)]  # noqa: PTH113 - never raises
     identity = _digest(b"\0".join([shlex.join(words).encode(), *scripts]))
     return Contestant(program.name or shlex.join(words), "program", words, identity, (str(Path.cwd()),))
+
+
+def split_command(command: str, is_windows: bool = os.name == "nt") -> list[str]:
+    r"""As a POSIX shell splits it, except that the backslashes of a path stay.
+
+    >>> split_command(r'python C:\work\h.py "my file" a\ b', is_windows=False)
+    ['python', 'C:\\work\\h.py', 'my file', 'a b']
+    """
+    lexer = shlex.shlex(command if is_windows else _QUOTING.sub(_keep_backslash, command), posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if is_windows:
+        # There a backslash escapes nothing, and may end a folder's name.
+        lexer.escape = ""
+    return list(lexer)
+
+
+def _keep_backslash(found: re.Match[str]) -> str:
+    return "\\" + found[0] if found["in_path"] else found[0]
 
 
 def _digest(code: bytes) -> str:

@@ -9,20 +9,20 @@ import signal
 import subprocess
 import sys
 import tempfile
-import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
 
-import cpmodels
 from cpmodels._bench.heuristics import Contestant
 from graph_eval import Instance
 from graph_eval.seam.data import DurationMode
 
 # Our own start-up may have to compile the kernels. Importing a heuristic is not part of its time either.
 _STARTING_SECONDS, _LOADING_SECONDS = 600, 60
+_POLL_SECONDS = 0.02
 _MOST_OUTPUT_BYTES = 64 * 2**20
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
@@ -43,14 +43,14 @@ class Assignment(NamedTuple):
         return self.time_limit + max(3, 0.2 * self.time_limit)
 
 
-def execute(assignment: Assignment, cancelled: threading.Event | None = None) -> dict[str, Any]:
+def execute(assignment: Assignment, is_cancelled: Callable[[], bool]) -> dict[str, Any]:
     """The child's answer, or an ``error``, with ``timeout`` if it had to be killed. Nothing in it is to be trusted."""
     with tempfile.TemporaryDirectory(prefix="cpmodels-run-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         (folder / "assignment").write_bytes(pickle.dumps(assignment))
         environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, str(assignment.threads))
         # The child must find this copy of the package, and must not take a user's file for a module that we need.
-        home = Path(cpmodels.__file__).parent.parent
+        home = Path(__file__).parents[2]
         start = f"import sys; sys.path.append({str(home)!r}); from cpmodels._bench.child import main; main(sys.argv[1])"
         with (folder / "out").open("wb") as out, (folder / "err").open("wb") as err:
             child = subprocess.Popen(
@@ -62,18 +62,19 @@ def execute(assignment: Assignment, cancelled: threading.Event | None = None) ->
                 start_new_session=True,
             )
         try:
-            answer = _watch(child, folder, assignment, cancelled or threading.Event())
+            answer = _watch(child, folder, assignment, is_cancelled)
         finally:
             _kill_tree(child)
         return answer | {"host": platform.node()}
 
 
 def _watch(
-    child: "subprocess.Popen[bytes]", folder: Path, assignment: Assignment, cancelled: threading.Event
+    child: "subprocess.Popen[bytes]", folder: Path, assignment: Assignment, is_cancelled: Callable[[], bool]
 ) -> dict[str, Any]:
     stages = [("loading", _LOADING_SECONDS), ("started", assignment.allowed_seconds)]
     began, allowed = time.monotonic(), float(_STARTING_SECONDS)
-    while child.poll() is None and not cancelled.wait(0.02):
+    while child.poll() is None and not is_cancelled():
+        time.sleep(_POLL_SECONDS)
         if stages and (folder / stages[0][0]).exists():
             began, allowed = time.monotonic(), stages.pop(0)[1]
         if (seconds := time.monotonic() - began) > allowed:

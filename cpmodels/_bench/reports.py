@@ -1,21 +1,20 @@
 """A campaign's summary, for a terminal, in Markdown and in LaTeX, and its files."""
 
-import re
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from cpmodels import plots
-from cpmodels._bench.campaign import Campaign
+from cpmodels._bench.comparison import Comparison, comparison
+from cpmodels._bench.markup import latex_table, markdown_table
 from cpmodels._files.content import save_tables
 from cpmodels._files.files import write_atomically
 from cpmodels._files.json_text import dump
-from cpmodels._show.tables import Rows, text_columns
+from cpmodels._result.campaign import Campaign
+from cpmodels._show.tables import Rows
 from cpmodels._show.text import aligned
 from cpmodels._show.wording import figure, printable
 
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"}
 _MOST_FAULTS_PRINTED = 20
 
 
@@ -25,16 +24,20 @@ def write_reports(campaign: Campaign, folder: Path) -> None:
     columns = [name for name in runs[0] if name not in ("exact", "order")] if runs else []
     rows = [[*(run[name] for name in columns), run["exact"]["cycle_time"]] for run in runs]
     save_tables(folder / "runs.csv", {"runs": [[*columns, "exact_cycle_time"], *rows]})
-    write_atomically(folder / "summary.md", _markdown(campaign))
-    write_atomically(folder / "summary.tex", _latex(_method_rows(campaign)))
+    compared = comparison(campaign)
+    write_atomically(folder / "summary.md", _markdown(campaign, compared))
+    write_atomically(folder / "summary.tex", latex_table(_method_rows(campaign)))
+    write_atomically(folder / "comparison.md", _comparison_markdown(compared) + "\n")
+    write_atomically(folder / "comparison.tex", f"% {compared.caption}\n{latex_table(compared.rows, compared.footer)}")
     ax = Figure(figsize=(8, 1.4 + 0.5 * len(campaign.summaries)), layout="constrained").add_subplot()
     plots.save(plots.gaps(campaign, ax), folder / "gaps.png")
 
 
 def describe(campaign: Campaign) -> str:
     faults = [printable(" ".join(row[:3]) + f": {row[3]}: {row[4]}") for row in _fault_rows(campaign)[1:]]
-    more = [f"and {len(faults) - _MOST_FAULTS_PRINTED} more"] * (len(faults) > _MOST_FAULTS_PRINTED)
-    parts = [aligned(_method_rows(campaign)), _basis(campaign), "\n".join(faults[:_MOST_FAULTS_PRINTED] + more)]
+    if len(faults) > _MOST_FAULTS_PRINTED:
+        faults[_MOST_FAULTS_PRINTED:] = [f"and {len(faults) - _MOST_FAULTS_PRINTED} more"]
+    parts = [aligned(_method_rows(campaign)), _basis(campaign), "\n".join(faults)]
     return "\n\n".join(filter(None, parts))
 
 
@@ -69,27 +72,17 @@ def _fault_rows(campaign: Campaign) -> Rows:
     return [["instance", "method", "seed", "status", "message"], *faults]
 
 
-def _markdown(campaign: Campaign) -> str:
+def _comparison_markdown(compared: Comparison) -> str:
+    return f"{markdown_table([*compared.rows, *compared.footer])}\n\n{compared.caption}"
+
+
+def _markdown(campaign: Campaign, compared: Comparison) -> str:
     manifest, faults = campaign.manifest, _fault_rows(campaign)
-    parts = ["# Campaign", _markdown_table(_method_rows(campaign)), _basis(campaign)]
-    parts += ["## Instances", _markdown_table(_instance_rows(campaign))]
-    parts += ["## Faults", _markdown_table(faults, words=5)] * (len(faults) > 1)
+    parts = ["# Campaign", markdown_table(_method_rows(campaign)), _basis(campaign)]
+    parts += ["## Each method on each instance", _comparison_markdown(compared)]
+    parts += ["## Instances", markdown_table(_instance_rows(campaign))]
+    if len(faults) > 1:
+        parts += ["## Faults", markdown_table(faults)]
     facts = [f"- {name}: {value}" for name, value in (manifest["settings"] | manifest["versions"]).items()]
     facts += [f"- seeds: {', '.join(map(str, manifest['seeds']))}", f"- platform: {manifest['platform']}"]
     return "\n\n".join([*parts, "## Settings and versions", "\n".join(facts)]) + "\n"
-
-
-def _markdown_table(rows: Rows, words: int | None = None) -> str:
-    words = words or text_columns(rows[0])
-    cells = [[re.sub(r"([\\`*\[\]<>|&$~]|\b_|_\b)", r"\\\1", printable(cell)) for cell in row] for row in rows]
-    rule = ["---"] * words + ["---:"] * (len(rows[0]) - words)
-    return "\n".join("| " + " | ".join(row) + " |" for row in (cells[0], rule, *cells[1:]))
-
-
-def _latex(rows: Rows) -> str:
-    def escaped(cell: str) -> str:
-        return "".join(_LATEX.get(c, "\\" + c if c in "&%$#_{}" else c) for c in printable(cell))
-
-    header, *body = (" & ".join(map(escaped, row)) + r" \\" for row in rows)
-    start = r"\begin{tabular}{l" + "r" * (len(rows[0]) - 1) + "}"
-    return "\n".join([start, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]) + "\n"

@@ -10,6 +10,8 @@ class Outlets:
 
     result_document: Callable[[Any], dict[str, Any]]
     write_result: Callable[[Any, Any], None]
+    read_campaign: Callable[[Any], tuple[Any, dict[str, Any]]]
+    run_document: Callable[[Any], dict[str, Any]]
     describe: Callable[[Any], str]
     describe_tradeoff: Callable[[Any], str]
     describe_campaign: Callable[[Any], str]

@@ -140,7 +140,7 @@ def as_text(value: Value) -> str:
     return "" if value is None else value if isinstance(value, str) else show(value)
 
 
-def number_columns(rows: Rows) -> list[bool]:
+def number_columns(rows: Sequence[Sequence[str]]) -> list[bool]:
     """For each column, whether it holds numbers, which are set flush right."""
     columns = zip(*rows, strict=True)
     return [header not in _NAME_COLUMNS and all(map(_NUMBER.fullmatch, cells)) for header, *cells in columns]

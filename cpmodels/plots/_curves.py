@@ -1,16 +1,12 @@
 """Figures of runs: the bounds over time, cost against cycle time, and a campaign's gaps."""
 
-from typing import TYPE_CHECKING
-
 from matplotlib.axes import Axes
 
+from cpmodels._result.campaign import Campaign
 from cpmodels._result.result import Result, Tradeoff
 from cpmodels._show.wording import objective_name, with_unit
 from cpmodels.plots._canvas import BLUE, GREY, RED, axes, finish, literal
 from graph_eval import InputError
-
-if TYPE_CHECKING:
-    from cpmodels._bench.campaign import Campaign
 
 
 def bounds(result: Result, ax: Axes | None = None) -> Axes:
@@ -60,7 +56,7 @@ def tradeoff(curve: Tradeoff, ax: Axes | None = None) -> Axes:
     return finish(ax, f"{literal(instance.name)}: cost against cycle time", with_unit("cycle time", instance), "cost")
 
 
-def gaps(campaign: "Campaign", ax: Axes | None = None) -> Axes:
+def gaps(campaign: Campaign, ax: Axes | None = None) -> Axes:
     """Each run's gap to the optimum or the best value, with each method's mean."""
     summaries = campaign.summaries
     ax = axes(ax, 8, 1.4 + 0.5 * len(summaries))

@@ -1,12 +1,12 @@
 """When a search stops."""
 
 import math
-import os
 import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
+from graph_eval.runtime.cores import usable_cores
 from graph_eval.shop.errors import InputError
 from graph_eval.shop.exact import to_count, to_fraction
 
@@ -51,7 +51,7 @@ def to_workers(workers: object) -> int:
     """A number of threads; None means the cores that this process may use."""
     if workers is not None:
         return min(to_count(workers, "workers"), 256)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return usable_cores()
 
 
 def run_together(jobs: Sequence[Callable[[], object]], stop: Stop) -> None:
