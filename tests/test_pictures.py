@@ -44,7 +44,7 @@ def test_each_picture(cli, arguments, title):
 
 def test_the_gantt_chart_draws_on_the_given_axes(paper):
     ax = new_axes()
-    assert plots.gantt(cpmodels.solve(paper), ax) is ax
+    assert plots.gantt(cpmodels.solve(paper), ax, cycles=3) is ax
     assert list(ax.get_xticks()) == [0, 211, 422, 633]
     assert {"J1", "critical cycle", "hurried"} <= {text.get_text() for text in ax.get_legend().get_texts()}
 

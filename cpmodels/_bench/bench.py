@@ -96,10 +96,7 @@ def _carry_out(
     work: list[_Work], folder: Folder, at_once: int, scheduler: str | None, tell: Callable[[str], object]
 ) -> None:
     assignments = [assignment for _, _, assignment in work]
-    if scheduler and work:
-        answers = run_on_cluster(assignments, scheduler, tell)
-    else:
-        answers = run_locally(assignments, at_once)
+    answers = run_on_cluster(assignments, scheduler, tell) if scheduler and work else run_locally(assignments, at_once)
     with closing(answers):
         for count, (index, answer) in enumerate(answers, 1):
             kind, name, assignment = work[index]

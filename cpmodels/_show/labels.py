@@ -61,7 +61,7 @@ class Captions:
 def short_codes(names: Sequence[str]) -> list[str]:
     """A few letters for each name, all different.
 
-    >>> short_codes(["Gear housing", "Flange", "J12", "lathe#2", "tank10", "Flap"])
+    >>> short_codes(["Gear housing", "Flange", "J12", "lathe#2", "tank10", "Flask"])
     ['GH', 'Fla1', 'J12', 'l2', 't10', 'Fla2']
     """
     codes = [_short_code(name) for name in names]

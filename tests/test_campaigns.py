@@ -1,0 +1,157 @@
+"""The table for papers, and campaigns where the computer, the file system or the cluster is not the usual one."""
+
+import errno
+import json
+import os
+import platform
+import signal
+import subprocess
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+
+import cpmodels
+from cpmodels import InputError
+from cpmodels._bench import back_ends, locking
+from cpmodels._bench.heuristics import split_command
+from cpmodels._bench.reports import write_reports
+from cpmodels._result.campaign import Run
+from graph_eval.runtime.cores import usable_cores
+from tests.shops import PAPER, ROOT
+from tests.test_bench import POSIX, calls, has_ended, wait_until  # noqa: F401 - `calls` is a fixture
+
+
+def test_the_table_for_papers(tmp_path):
+    values = {
+        ("la_1", 100, 100): {"mine": [100, 101], "tabu": [100, 100]},
+        ("b", 90, Fraction(284, 3)): {"mine": [Fraction(284, 3), None], "tabu": [Fraction(9467, 100)] * 2},
+        ("c", 5, 5): {"mine": [5, 5], "tabu": [5, 5]},
+        ("d", 5, 7): {"mine": [None, None], "tabu": [7, 7]},
+    }
+    runs = [
+        Run(name, method, seed, "ok" if time else "crash", "", 1, time, None, None, best, bound, "a solve", "")
+        for (name, bound, best), methods in values.items()
+        for method, times in methods.items()
+        for seed, time in enumerate(times)
+    ]
+    manifest = {"settings": {"time_limit": 2.0}, "versions": {}, "seeds": [0, 1], "platform": ""}
+    write_reports(cpmodels.Campaign(tuple(runs), manifest), tmp_path)
+    markdown = (tmp_path / "comparison.md").read_text("utf-8")
+    assert markdown.splitlines()[:7] == [
+        "| instance | lower bound | best known | mine | tabu |",
+        "| --- | ---: | ---: | ---: | ---: |",
+        r"| la_1 | 100 | 100\* | 100.5 | **100** |",
+        "| b | 90 | 94.667 | 94.667† | **94.67** |",
+        r"| c | 5 | 5\* | **5** | **5** |",
+        "| d | 5 | 7 | - | **7** |",
+        "| times best |  |  | 1 | 4 |",
+    ]
+    assert markdown.strip() in (tmp_path / "summary.md").read_text("utf-8")
+    latex = (tmp_path / "comparison.tex").read_text("utf-8")
+    assert r"\begin{tabular}{lrrrr}" in latex
+    assert r"la\_1 & 100 & 100{*} & 100.5 & \textbf{100} \\" in latex
+    assert r"94.667$^\dagger$" in latex
+
+
+@pytest.mark.parametrize(
+    ("command", "is_windows", "words"),
+    [
+        (r"python C:\work\h.py", True, ["python", r"C:\work\h.py"]),
+        (r"python C:\work\h.py", False, ["python", r"C:\work\h.py"]),
+        (r'"C:\My Files\h.exe" \\server\a\ {seed}', True, [r"C:\My Files\h.exe", "\\\\server\\a\\", "{seed}"]),
+        (r"""my\ program 'a\b' "c\d \"e\"" f\\g #1""", False, ["my program", r"a\b", r'c\d "e"', r"f\g", "#1"]),
+    ],
+)
+def test_a_program_keeps_its_backslashes(command, is_windows, words):
+    assert split_command(command, is_windows) == words
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "cores"),
+    [
+        ("0::/", {"cpu.max": "250000 100000"}, 2),
+        ("0::/", {"cpu.max": "50000 100000"}, 1),
+        ("0::/", {"cpu.max": "max 100000"}, 64),
+        ("0::/a/b", {"a/b/cpu.max": "800000 100000", "a/cpu.max": "300000 100000"}, 3),
+        ("2:cpu,cpuacct:/docker/x", {"cpu,cpuacct/cpu.cfs_quota_us": "400", "cpu,cpuacct/cpu.cfs_period_us": "100"}, 4),
+        ("2:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, 64),
+        ("nonsense", {"cpu.max": ""}, 64),
+    ],
+)
+def test_a_cpu_quota_limits_the_cores(tmp_path, monkeypatch, membership, files, cores):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    assert usable_cores(tmp_path) == 64
+    for name, text in {"proc/self/cgroup": membership, **{f"sys/fs/cgroup/{n}": t for n, t in files.items()}}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert usable_cores(tmp_path) == cores
+
+
+def assert_locks(folder):
+    with locking.locked(folder), pytest.raises(InputError, match="another campaign"), locking.locked(folder):
+        pass
+    with locking.locked(folder):
+        pass
+
+
+def test_a_file_system_without_locks(tmp_path, monkeypatch):
+    def unsupported(_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(locking, "_lock", unsupported)
+    assert_locks(tmp_path)
+    with subprocess.Popen([sys.executable, "-c", ""]) as killed:
+        pass
+    (tmp_path / ".owner").write_text(json.dumps([platform.node(), killed.pid, 0]))
+    assert_locks(tmp_path)
+    (tmp_path / ".owner").write_text(json.dumps(["another computer", killed.pid, 0]))
+    with pytest.raises(InputError, match=r"if none is, delete .*\.owner"), locking.locked(tmp_path):
+        pass
+
+
+@pytest.fixture
+def cluster(calls):  # noqa: F811
+    """The address of a scheduler on this computer, and its only worker."""
+    pytest.importorskip("distributed")
+    dask = [sys.executable, "-m", "dask"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    quiet = {"stderr": subprocess.DEVNULL, "env": os.environ | {"PYTHONPATH": str(ROOT)}}
+    processes = [subprocess.Popen([*dask, "scheduler", *local, "--port", "0", "--scheduler-file", "at.json"], **quiet)]
+    try:
+        wait_until(lambda: Path("at.json").exists() and Path("at.json").read_text().endswith("}"))
+        address = json.loads(Path("at.json").read_text())["address"]
+        processes.append(subprocess.Popen([*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"], **quiet))
+        yield address, processes[1]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@POSIX
+def test_ctrl_c_ends_the_remote_run_and_a_lost_last_worker_is_reported(cluster, calls, monkeypatch):  # noqa: F811
+    address, worker = cluster
+    arguments = ["bench", PAPER, "--heuristic", "mine:gated", "--seeds", "2", "--time-limit", "900", "-o", "out"]
+    with subprocess.Popen([sys.executable, "-m", "cpmodels", *arguments, "--scheduler", address]) as campaign:
+        try:
+            wait_until(calls)
+        finally:
+            campaign.send_signal(signal.SIGINT)
+    assert campaign.returncode == 130
+    wait_until(lambda: has_ended(calls()[0][1]))
+    assert worker.poll() is None
+
+    def lose_the_worker(message):
+        told.append(message)
+        worker.kill()
+
+    told = []
+    monkeypatch.setattr(back_ends, "_SECONDS_WITHOUT_WORKERS", 0.5)
+    with pytest.raises(InputError, match=r"no worker .* run the same command to resume"):
+        cpmodels.bench(
+            PAPER, [], "mine:gated", seeds=[0, 2], output="other", scheduler=address, progress=lose_the_worker
+        )
+    assert "the cluster has no worker" in told[-1]
+    assert len(cpmodels.Campaign.load("other").runs) == 1

@@ -1,0 +1,162 @@
+"""What a user sends on: the summary with its units and advice, several files from one run, and the workbook."""
+
+import json
+from datetime import timedelta
+from fractions import Fraction
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+import cpmodels
+from cpmodels import InputError, InputWarning, Instance, Job, Operation
+from tests.shops import PAPER, PAPER_ORDER
+
+NOTE = 'The column "Remark" was left out.'
+
+
+@pytest.fixture
+def timed(paper):
+    """The paper's shop in minutes."""
+    return paper.replace(time_unit="min", notes=[NOTE])
+
+
+def words(text):
+    return " ".join(str(text).split())
+
+
+def test_the_summary_has_units_output_and_notes(timed):
+    summary = words(cpmodels.solve(timed))
+    for expected in ("cycle time 211 min", "1.14 pieces per hour", "every 211 minutes", "start (min)", NOTE):
+        assert expected in summary
+    assert "Machine M2 is the bottleneck: its operations take 211 minutes in each cycle." in summary
+    assert "time units" not in summary
+    assert "gap" not in summary
+
+
+def test_a_shop_without_a_unit_has_no_output_per_hour(paper):
+    assert "per hour" not in str(cpmodels.solve(paper))
+
+
+@pytest.mark.parametrize("text", ["4h", "240", "240 min", "14400s", "3h 60min", "1/6 day", "4H", timedelta(hours=4)])
+def test_a_cycle_time_with_a_unit(timed, text):
+    assert cpmodels.solve(timed, "hybrid", iterations=1, cycle_time=text).cycle_time_limit == 240
+
+
+def test_the_open_models_take_a_unit_too(timed):
+    assert cpmodels.CpSatModel(timed, cycle_time="3.5h").solve().status == "infeasible"
+    assert cpmodels.MilpModel(timed, cycle_time="4h").solve().cycle_time_limit == 240
+
+
+@pytest.mark.parametrize(
+    ("unit", "text", "message"),
+    [
+        (None, "0.5h", "the shop's times have none"),
+        ("s", "3 weeks", "unknown unit"),
+        ("s", "0h", "must be positive"),
+        ("s", "-1h", "must be a finite number"),
+        ("s", "1.2.3h", "must be a finite number"),
+    ],
+)
+def test_a_cycle_time_that_cannot_be_meant(paper, unit, text, message):
+    with pytest.raises(InputError, match=message):
+        cpmodels.solve(paper.replace(time_unit=unit), cycle_time=text)
+
+
+def test_a_run_without_a_proof_says_what_to_try():
+    shop = cpmodels.generate(15, 15)
+    result = cpmodels.solve(shop, "tabu", iterations=10)
+    assert f"can beat this one by more than {result.cycle_time - result.lower_bound} time units" in words(result)
+    assert "try --method auto" in words(result)
+    unknown = cpmodels.solve(shop, "tabu", iterations=10, cycle_time=result.lower_bound)
+    assert f"--cycle-time {unknown.best_cycle_time}, which is known to be possible" in words(unknown)
+    assert "--time-limit" not in str(cpmodels.evaluate(shop, result.order))
+
+
+def test_a_chain_is_named_in_one_sentence(paper, paper_order):
+    summary = words(cpmodels.evaluate(paper, paper_order, durations="pert"))
+    assert "A chain of 9 operations on M2, M3 and M1 takes 544 time units and has to fit into 2 cycles." in summary
+
+
+@pytest.mark.parametrize("command", [["solve", PAPER], ["evaluate", PAPER, PAPER_ORDER]])
+def test_one_run_writes_several_files(cli, command):
+    names = ["plan.html", "plan.xlsx", "plan.json", "plan.csv"]
+    assert cli(*command, *(word for name in names for word in ("-o", name))).status == 0
+    assert 'id="gantt"' in Path("plan.html").read_text()
+    assert [cli("check", PAPER, name).status for name in names[1:]] == [0, 0, 0]
+
+
+def test_every_file_is_tried_before_the_run(cli):
+    assert cli("solve", PAPER, "-o", "plan.json", "-o", "nowhere/plan.html").status == 2
+    assert "name the same file" in cli("solve", PAPER, "-o", "plan.svg", "--plot", "./plan.svg").err
+    assert not list(Path().iterdir())
+
+
+def test_without_a_schedule_the_files_have_the_verdict(cli):
+    assert cli("solve", PAPER, "--cycle-time", 210, "-o", "plan.html", "-o", "plan.xlsx").status == 1
+    assert "No schedule meets a cycle time of 210" in Path("plan.html").read_text()
+    assert dict(openpyxl.load_workbook("plan.xlsx")["summary"].values)["status"] == "infeasible"
+
+
+@pytest.fixture
+def refusals(monkeypatch):
+    """As on Windows while it is open in Excel, plan.json cannot be replaced: this many times."""
+    remaining, replace = [0], Path.replace
+
+    def refusing(draft, target):
+        if target.name == "plan.json" and remaining[0] > 0:
+            remaining[0] -= 1
+            raise PermissionError(13, "Permission denied")
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", refusing)
+    return remaining
+
+
+def test_a_failed_interim_save_does_not_end_the_run(refusals, tmp_path):
+    refusals[0] = 1
+    result = cpmodels.solve(cpmodels.generate(15, 15), "tabu", time_limit=0.7, output=tmp_path / "plan.json")
+    assert (refusals, result.notes) == ([0], ())
+    assert Fraction(json.loads((tmp_path / "plan.json").read_text())["exact"]["cycle_time"]) == result.cycle_time
+
+
+def test_a_file_that_stays_locked_loses_nothing(cli, refusals, paper):
+    refusals[0] = 1000
+    Path("plan-2.json").write_text("mine")
+    outcome = cli("solve", PAPER, "-o", "plan.json", "-o", "plan.csv")
+    assert (outcome.status, Path("plan-2.json").read_text()) == (2, "mine")
+    assert "plan.json: cannot write the file: Permission denied; the result is in plan-3.json" in outcome.err
+    assert [cpmodels.read_result(name, paper).cycle_time for name in ("plan-3.json", "plan.csv")] == [211, 211]
+    with pytest.warns(InputWarning, match="plan-4.json"):
+        assert cpmodels.solve(paper, output="plan.json").cycle_time == 211
+
+
+def test_the_workbook_is_for_a_planner(timed, tmp_path):
+    cpmodels.solve(timed).save(tmp_path / "plan.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
+    assert book.sheetnames == ["summary", "schedule", "utilisation", "M1", "M2", "M3"]
+    summary = dict(book["summary"].values)
+    assert (summary["cycle time (min)"], summary["note"]) == (211, NOTE)
+    assert summary["pieces per hour"] == pytest.approx(4 * 60 / 211)
+    assert (book["utilisation"]["B3"].value, book["utilisation"]["B3"].number_format) == (1, "0.0%")
+    header, *rows = book["M2"].values
+    assert header == ("start (min)", "end (min)", "activity", "piece", "operation", "cycle")
+    assert sum(end - start for start, end, *_ in rows) == 211
+    assert rows == sorted(rows)
+    for sheet in book:
+        assert sheet.freeze_panes == "A2"
+        for cell in sheet[1]:
+            assert sheet.column_dimensions[cell.column_letter].width > len(cell.value)
+
+
+def test_any_machine_gets_a_sheet_and_its_name_stays_text(tmp_path):
+    names = ["Schedule", "a/b", "a:b", "'=1+1'", "History", "x" * 40, "x" * 41, "007", "\ufffe"]
+    shop = Instance([Job([Operation(name, "1/3", name=f"={name}") for name in names], "1-2")], machines=names)
+    result = cpmodels.solve(shop)
+    result.save(tmp_path / "plan.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
+    titles = ["Schedule (2)", "a_b", "a_b (2)", "_=1+1_", "History (2)", "x" * 31, "x" * 27 + " (2)", "007", "_"]
+    assert book.sheetnames[3:] == titles
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} == {"s", "n"}
+    assert book["007"]["D2"].value == "1-2"
+    assert cpmodels.read_result(tmp_path / "plan.xlsx", shop).schedule == result.schedule
