@@ -68,7 +68,7 @@ def _owner_has_ended(path: Path) -> bool:
     """That can be known only of a process on this computer."""
     try:
         host, pid, began = json.loads(path.read_text())
-        return host == platform.node() and abs(psutil.Process(pid).create_time() - began) > _CLOCK_DRIFT_SECONDS
+        return bool(host == platform.node() and abs(psutil.Process(pid).create_time() - began) > _CLOCK_DRIFT_SECONDS)
     except psutil.NoSuchProcess:
         return True
     except (OSError, ValueError, TypeError, psutil.Error):

@@ -15,7 +15,7 @@ TIME_WORDS = frozenset(["time", "times", "duration", "durations", "processing", 
 NUMBER_WORDS = frozenset(["id", "no", "nr", "num", "number", "code"])
 
 _FILLERS = NUMBER_WORDS | {"name", "value", "the"}
-_TIMED = (*TIMES, "alternative_time", "time", "start", "end", "hurried_by", "cycle_time", "cost")
+_TIMED = (*TIMES, "alternative_time", "time", "start", "end", "pick_up", "hurried_by", "cycle_time", "cost")
 _PIECES = ("unit", "piece", "part", "item", "pc", "pcs", "each", "cycle")
 _OF_TIMES = re.compile(r"\b(times?|durations?|dur|proc|processing|pt|p|d|t|zeiten|dauer)\b")
 _OF_MACHINES = re.compile(

@@ -152,6 +152,9 @@ SCHEDULE = Kind(
         "hurried_by": "hurriedby",
         "cycle_time": "cycletime cycle t takt period",
         "status": "status",
+        "vehicle": "vehicle",
+        "pick_up": "pickup",
+        "unit": "unit",
     },
     (("operation",), ("start", "position", "machine")),
 )

@@ -13,7 +13,7 @@ from openpyxl.utils import get_column_letter
 
 from cpmodels._files.json_text import approximately
 from cpmodels._files.schedule_table import schedule_table
-from cpmodels._files.workbooks import _cell as text_cell
+from cpmodels._files.workbooks import text_cell
 from cpmodels._result.result import Result
 from cpmodels._show import tables
 from cpmodels._show.limits import limit_in_words

@@ -1,0 +1,44 @@
+"""Two small real cells to show, each with an order. They are also the ones in docs/images."""
+
+from itertools import combinations
+
+from cpmodels import Instance, Job, Machine, Operation, Vehicle
+
+
+def on_a_track(name, stations, seconds_apart, count=1):
+    places = combinations(enumerate(stations), 2)
+    return Vehicle(name, count, [(one, other, (k - i) * seconds_apart) for (i, one), (k, other) in places])
+
+
+def bath(tank, least, most, transport=8):
+    rules = {"blocking": True, "max_wait": 0, "vehicle": "hoist", "transport": transport}
+    return Operation(tank, min=least, suggested=least, max=most, **rules)
+
+
+TRACK = ["load", "dry", "degrease", "rinse", "pickle", "plate"]
+BATHS = [bath("degrease", 40, 60, 10), bath("pickle", 20, 30, 10), bath("plate", 70, 90), bath("rinse", 10, 25, 10)]
+LINE = Instance(
+    [Job([Operation("load", 20, blocking=True), *BATHS, bath("dry", 30, 30, 10)], "rack")],
+    name="plating line",
+    machines=["load", "degrease", "pickle", "plate", "rinse", "dry"],
+    vehicles=[on_a_track("hoist", TRACK, 2)],
+    time_unit="s",
+)
+
+GEAR = [
+    Operation("lathe", 14, name="turn", blocking=True),
+    Operation("mill", min=5, suggested=6, max=7, name="cut teeth", vehicle="robot", transport=2, setup=2),
+    Operation("bench", 4, name="deburr", vehicle="robot", transport=2, needs=["fitter"]),
+]
+FLANGE = [
+    Operation("mill", 7, name="drill", setup=2, needs=["fitter"]),
+    Operation("lathe", 9, name="face", vehicle="robot", transport=2, max_wait=2),
+]
+CELL = Instance(
+    [Job(GEAR, "Spur gear", quantity=2), Job(FLANGE, "Flange")],
+    name="gear cell",
+    machines=[Machine("lathe", 2), "mill", "bench"],
+    vehicles=[on_a_track("robot", ["lathe", "mill", "bench"], 1)],
+    time_unit="min",
+    notes=['The column "Remark" was left out.'],
+)
