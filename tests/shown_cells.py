@@ -24,6 +24,10 @@ LINE = Instance(
     vehicles=[on_a_track("hoist", TRACK, 2)],
     time_unit="s",
 )
+LINE_ORDER = {
+    **{tank: [op] for op, tank in enumerate(LINE.machines)},
+    "hoist": [("O3", -1), ("O5", -2), ("O4", -1), ("O6", -2), ("O2", 0)],
+}
 
 GEAR = [
     Operation("lathe", 14, name="turn", blocking=True),
@@ -42,3 +46,11 @@ CELL = Instance(
     time_unit="min",
     notes=['The column "Remark" was left out.'],
 )
+CELL_ORDER = {
+    "lathe#1": ["turn#2", "face"],
+    "lathe#2": ["turn#1"],
+    "mill": ["cut teeth#1", "drill", "cut teeth#2"],
+    "bench": ["deburr#1", "deburr#2"],
+    "robot": [("deburr#1", -1), ("face", -1), ("cut teeth#2", -1), ("cut teeth#1", 0), ("deburr#2", -1)],
+    "fitter": [("deburr#1", -1), ("drill", 0), ("deburr#2", -1)],
+}

@@ -26,6 +26,8 @@ Cells = Sequence[Sequence[Value | float]]
 
 # Beyond this many, tabs are of no use, and the schedule's filter finds a machine's rows sooner.
 _MOST_LISTS = 200
+# The lists double the time that it takes to write a workbook, which is seconds from here on.
+_MOST_OPERATIONS_IN_LISTS = 20_000
 _LONGEST_TITLE = 31
 _WIDEST_COLUMN, _ROWS_MEASURED, _LINE_POINTS = 90, 2000, 15
 _BOLD, _HEADER_FILL = Font(bold=True), PatternFill("solid", fgColor="DDE5EE")
@@ -39,7 +41,7 @@ def planner_workbook(result: Result) -> bytes:
     if result.analysis and result.schedule:
         _add_table(book.create_sheet("utilisation"), tables.utilisation_rows(result.analysis))
         lines = timelines(result.schedule)
-        if len(lines) > _MOST_LISTS:
+        if len(lines) > _MOST_LISTS or len(result.instance.operations) > _MOST_OPERATIONS_IN_LISTS:
             lines = [line for line in lines if line.kind != "machine"][:_MOST_LISTS]
         for line in lines:
             sheet = book.create_sheet(_free_title(line.name, book.sheetnames))
