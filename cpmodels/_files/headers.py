@@ -14,15 +14,15 @@ from cpmodels._files.labels import (
     FALLBACK,
     NUMBER_WORDS,
     OWN_NAME,
-    TIME_WORDS,
     Meaning,
     folded,
+    in_minutes,
     is_ignored,
     meaning,
     quoted,
     words,
 )
-from cpmodels._files.notation import MINUTE, named_unit, unit_name
+from cpmodels._files.notation import named_unit, unit_name
 from cpmodels._files.sheets import Row, Sheet
 from cpmodels._files.vocabulary import DURATIONS, IGNORE, OPERATIONS, SCHEDULE, TIMES, Kind
 from graph_eval import InputError
@@ -117,8 +117,10 @@ def _in_context(labels: list[str], meanings: list[Meaning]) -> list[Meaning]:
         said = words(label)
         if found.rank == CHOSEN and found.field:
             continue
-        if found.field == "min" and "max" not in fields and said[0] in TIME_WORDS:
-            settled[column] = Meaning("duration", MINUTE, OWN_NAME if said[0] == "duration" else OWN_NAME + 1)
+        if found.field == "min" and "max" not in fields:
+            settled[column] = in_minutes(label, found)
+        elif said == ("operations",) and not {"machine", "route", "alternatives"}.intersection(fields):
+            settled[column] = Meaning("route", None, FALLBACK)
         elif found.field == "machine" and said == ("machines",) and fields.count("machine") > 1:
             settled[column] = Meaning("count", None, FALLBACK)
         elif found.field == "route" and ("machine" in fields or not NUMBER_WORDS.isdisjoint(said)):
@@ -155,9 +157,9 @@ def require_complete(sheet: Sheet, header: Header, kind: Kind, file: str, rows: 
     place, labels, taken = sheet.place(header.row), header.row.cells, set(header.columns.values())
     others = [label for column, label in enumerate(labels) if label and column not in taken]
     ignored = [label for label in others if not is_ignored(label, kind)]
-    missing = [field for field in kind.synonyms if field not in header.columns and field not in _COMMON_WORDS]
+    missing = {folded(field): field for field in kind.synonyms.keys() - header.columns.keys() - set(_COMMON_WORDS)}
     for label in ignored:
-        for field in get_close_matches(folded(label), missing, n=1, cutoff=0.82):
+        for field in map(missing.__getitem__, get_close_matches(folded(label), missing, n=1, cutoff=0.82)):
             advice = (
                 f"Give {flag(field, label)}, or {flag(IGNORE, label)}" if _takes_flags(kind) else "If not, rename it"
             )

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from cpmodels._files.notation import UNITS, named_unit
+from cpmodels._files.notation import MINUTE, UNITS, named_unit
 from cpmodels._files.vocabulary import IGNORE, TIMES, Kind
 from graph_eval.seam.data import shorten
 
@@ -88,7 +88,7 @@ def meaning(label: str, kind: Kind) -> Meaning:
     label = label[:100]
     if chosen := kind.chosen.get(folded(label)):
         return Meaning(chosen, unit_in(label) if chosen in _TIMED else None, CHOSEN)
-    said = _without_per_piece(words(label))
+    said = _without_per_piece(words(label.replace("/", " per ")))
     for spelling in (words(label), said):
         if (found := _named(spelling, kind)).field:
             return found
@@ -113,10 +113,18 @@ def is_ignored(label: str, kind: Kind) -> bool:
     return kind.chosen.get(folded(label)) == IGNORE
 
 
+def in_minutes(label: str, found: Meaning) -> Meaning:
+    """With no maximum beside it, "time (min)" is a time in minutes."""
+    if found.field != "min" or found.rank == CHOSEN or words(label)[0] not in TIME_WORDS:
+        return found
+    return Meaning("duration", MINUTE, OWN_NAME if words(label)[0] == "duration" else SYNONYM)
+
+
 def _without_per_piece(said: tuple[str, ...]) -> tuple[str, ...]:
-    if len(said) > 2 and said[-1] in _PIECES and (said[-2] == "per" or said[-2] in UNITS) and said[-1] != "unit":
-        return said[:-2] if said[-2] == "per" else said[:-1]
-    return said[:-2] if len(said) > 2 and said[-2:] == ("per", "unit") else said
+    """Without the end of "time per piece", or of "time (min/pc)"."""
+    if len(said) < 3 or said[-1] not in _PIECES:
+        return said
+    return said[:-2] if said[-2] == "per" else said[:-1] if said[-2] in UNITS and said[-1] != "unit" else said
 
 
 def _named(said: tuple[str, ...], kind: Kind) -> Meaning:

@@ -52,7 +52,11 @@ def unit_name(unit: Fraction | None) -> str | None:
 
 def note_rounding(text: str) -> None:
     """Say so if a long decimal is not read as it stands."""
-    if len(text) > 15 and "/" not in text and abs(to_fraction(text) - Fraction(text)) > _NOISE * max(Fraction(text), 1):
+    if (
+        len(text) > 15
+        and "/" not in text
+        and abs(to_fraction(text) - Fraction(text)) > _NOISE * (abs(Fraction(text)) + 1)
+    ):
         note("numbers with 15 digits or more that are no simple fraction were rounded to six decimals")
 
 

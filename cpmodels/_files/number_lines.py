@@ -23,7 +23,9 @@ _DELIMITED = re.compile(r"^ *-?[\d.]++ *+([,;]) *+-?\d[\d.,; -]*$", re.MULTILINE
 _SPACED = re.compile(r"^[^\S\n]*+\d++[^\S\n]++\d[\d\s.,/-]*?$", re.MULTILINE)
 # A flexible shop lists several machines and times for each operation.
 _MOST_NUMBERS = 20 * MAX_OPERATIONS
+# In words. A remark with a number, or one that explains pairs, labels no matrix.
 _LONGEST_LABEL = 6
+_NO_LABEL = re.compile(r"\d|pair|job.*machine.*(time|duration)|machine.{1,12}(time|duration)s?\W*\w", re.IGNORECASE)
 
 
 class Line(NamedTuple):
@@ -154,10 +156,10 @@ def times_of(line: Line, notation: Notation) -> list[Fraction]:
 def _is_header(above: str, first: list[str], second: list[str]) -> bool:
     """Whether the line above the numbers has a label for each of their columns, or for all but the row's name."""
     labels = above.split()
-    if CAPTION.search(above) or len(first) != len(second) or len(labels) < 2:
+    if len(first) != len(second) or len(labels) < 2:
         return False
-    has_numbers = sum(any(map(str.isdigit, label)) for label in labels) >= len(first) - 1 > 1
-    return has_numbers or (len(labels) == len(first) and _label(above) is None)
+    are_numbered = sum(any(map(str.isdigit, label)) for label in labels) >= len(first) - 1 > 1
+    return are_numbered or (len(labels) == len(first) and not CAPTION.search(above) and _label(above) is None)
 
 
 def _take_remark(numbers: Numbers, line: str) -> None:
@@ -168,13 +170,9 @@ def _take_remark(numbers: Numbers, line: str) -> None:
 
 
 def _label(line: str) -> str | None:
-    said = line.strip("#/%: \t").lower().split()
-    is_about_pairs = re.search(
-        r"pair|job.*machine.*(time|duration)|machine.{1,12}(time|duration)s?\W*\w", line[:200].lower()
-    )
-    if len(said) > _LONGEST_LABEL or is_about_pairs or re.search(r"\d", line):
-        return None
-    return matrix_subject(line)
+    """The matrix that a remark announces, if any."""
+    is_short = len(line.strip("#/%: \t").split()) <= _LONGEST_LABEL
+    return matrix_subject(line) if is_short and not _NO_LABEL.search(line[:200]) else None
 
 
 def _join_sizes(numbers: Numbers) -> None:

@@ -10,13 +10,18 @@ from cpmodels._files.account import Account, kept
 from cpmodels._files.archives import Member, unpack
 from cpmodels._files.content import Content, content_of
 from cpmodels._files.files import read_bytes
-from cpmodels._files.number_lines import CAPTION, Line, is_index
+from cpmodels._files.labels import folded
+from cpmodels._files.number_lines import CAPTION, Line, Numbers, is_index
 from cpmodels._files.source import Reading, Source
 from graph_eval import InputError
 from graph_eval.seam.data import shorten, suggestion
 
 _HEADING = re.compile(r"[\s#+*=-]*+(?:instance|problem)\b[\s:=]*+([^\s:]+)[\s#+*=:-]*", re.IGNORECASE)
 _MOST_LISTED = 200
+_OF_ROWS = frozenset(["job", "jobid", "product", "part", "operations"])
+
+#: An instance's name if it has one, its content, and the line that this begins on.
+_Part = tuple[str, Content, int]
 
 
 class Entry(NamedTuple):
@@ -75,79 +80,73 @@ def _sources(member: Member, reading: Reading, encoding: str | None) -> Iterator
     content = content_of(member, encoding, reading.kind, reading.file, reading.sheet)
     path = PurePosixPath(member.name)
     whole = Source(content, path.stem, path.suffix.lower(), reading)
-    if _is_list_of_shops(content.document):
-        for number, document in enumerate(content.document, 1):
-            name = document.get("name") or f"{path.stem}-{number}" if len(content.document) > 1 else path.stem
-            yield Source(Content(document=document), str(name), whole.suffix, reading)
-        return
-    lines = [] if content.text is None or not whole.numbers else content.text.split("\n")
-    starts = (
-        _headed_starts(lines, whole.numbers.lines) or _counted_starts(whole.numbers.lines)
-        if whole.numbers and lines
-        else []
-    )
-    if len(starts) < 2:
+    parts = list(_listed_shops(content.document) if content.text is None else _texts(content.text, whole.numbers))
+    if not parts:
         yield whole
+    for number, (name, part, first_line) in enumerate(parts, 1):
+        name = name or (f"{path.stem}-{number}" if len(parts) > 1 else path.stem)
+        yield Source(part, name, whole.suffix, reading, first_line)
+
+
+def _listed_shops(document: object) -> Iterator[_Part]:
+    """A list of objects is one of shops if each has lists inside it, and none is an operation or a job."""
+    entries = document if isinstance(document, list) else []
+    if all(
+        isinstance(e, dict) and list in map(type, e.values()) and _OF_ROWS.isdisjoint(map(folded, e)) for e in entries
+    ):
+        yield from ((str(entry.get("name") or ""), Content(document=entry), 1) for entry in entries)
+
+
+def _texts(text: str, numbers: Numbers | None) -> Iterator[_Part]:
+    if not numbers:
         return
-    for number, ((start, name), (end, _)) in enumerate(pairwise([*starts, (len(lines), "")]), 1):
-        text = "\n".join(lines[start:end]) + "\n"
-        yield Source(Content(text=text), name or f"{path.stem}-{number}", whole.suffix, reading, start + 1)
-
-
-def _is_list_of_shops(document: object) -> bool:
-    """A list of operations has no lists inside its objects."""
-    if not isinstance(document, list) or not document:
-        return False
-    return all(
-        isinstance(entry, dict) and list in map(type, entry.values()) and "operations" not in entry
-        for entry in document
-    ) and not any("job" in entry for entry in document)
+    lines = text.split("\n")
+    starts = _headed_starts(lines, numbers.lines) or _counted_starts(numbers.lines)
+    for (start, name), (end, _) in pairwise([*starts, (len(lines), "")]) if len(starts) > 1 else ():
+        # An instance's text ends as the file does, so that a cut in its last line shows.
+        yield name, Content(text="\n".join(lines[start:end]) + "\n" * (end < len(lines))), start + 1
 
 
 def _headed_starts(lines: list[str], numeric: list[Line]) -> list[tuple[int, str]]:
     """Where each instance begins, with its name: at "instance la01", or at the caption of its sizes."""
     has_numbers = {line.number - 1 for line in numeric}
-    starts: list[tuple[int, str]] = []
+    starts, lengths = list[tuple[int, str]](), list[int]()
     heading: tuple[int, str] | None = None
     for index, line in enumerate(lines):
         if index in has_numbers:
-            if heading or not starts:
+            # A caption between the sizes and their rows begins nothing.
+            if not starts or (heading and (heading[1] or lengths[-1] > 1)):
                 starts.append(heading or (0, ""))
+                lengths.append(0)
+            lengths[-1] += 1
             heading = None
         elif named := _HEADING.fullmatch(line[:200]):
             heading = index, named[1]
         elif not heading and CAPTION.search(line[:200]):
             heading = index, ""
-    # Stray numbers in a preface are no instance, and a caption between the sizes and their rows begins none.
-    counts = [
-        sum(index in has_numbers for index in range(a, b)) for (a, _), (b, _) in pairwise([*starts, (len(lines), "")])
-    ]
-    if counts[0] == 1:
-        return starts[1:] if len(starts) > 2 and starts[1][1] else []
+    if len(starts) > 1 and starts[1][1] and not starts[0][1] and lengths[0] == 1:
+        del starts[0]  # That was a stray number in the preface.
     return starts if len(starts) > 1 else []
 
 
-def _counted_starts(numeric: list[Line]) -> list[tuple[int, str]]:
+def _counted_starts(lines: list[Line]) -> list[tuple[int, str]]:
     """Instances that simply follow one another, each with as many lines as its sizes say."""
     starts, at = [], 0
-    while at < len(numeric):
-        words = numeric[at].words
+    while at < len(lines):
+        words = lines[at].words
         if not (2 <= len(words) <= 6 and all(map(is_index, words[:2]))):
             return []
         jobs, machines = int(words[0]), int(words[1])
         ends = [at + 1 + rows for rows in (jobs, 2 * jobs, machines) if rows]
-        followed = (
-            end
-            for end in ends
-            if end < len(numeric) and len(numeric[end].words) == len(words) != len(numeric[end - 1].words)
-        )
-        end = (
-            len(numeric)
-            if len(numeric) in ends[:2] and not at
-            else next(followed, len(numeric) * (len(numeric) in ends))
-        )
-        if not end:
+        if not at and len(lines) in ends[:2]:
             return []
-        starts.append((numeric[at].number - 1, ""))
-        at = end
+        # The next line of sizes is as long as this one, and unlike the row above it.
+        inner = [end for end in ends if end < len(lines)]
+        ends = [end for end in inner if len(lines[end].words) == len(words) != len(lines[end - 1].words)] or [
+            end for end in ends if end == len(lines)
+        ]
+        if not ends:
+            return []
+        starts.append((lines[at].number - 1, ""))
+        at = ends[0]
     return starts

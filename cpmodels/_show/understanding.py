@@ -21,7 +21,7 @@ class _Load(NamedTuple):
 
     name: str
     kind: str
-    count: int
+    units: int
     certain: Fraction
     possible: Fraction
 
@@ -124,4 +124,4 @@ def _loads(instance: Instance) -> list[_Load]:
 
 def _load_row(load: _Load) -> list[str]:
     most = figure(load.possible) if load.possible != load.certain else ""
-    return [load.name, load.kind, str(load.count), figure(load.certain), most]
+    return [load.name, load.kind, str(load.units), figure(load.certain), most]

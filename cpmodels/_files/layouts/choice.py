@@ -66,6 +66,7 @@ def the_fit(source: Source) -> Fit:
             continue
         if instance and not any(instance.jobs == fit.instance.jobs for fit in fits):
             fits.append(Fit(layout, instance, account))
+    fits = [fit for fit in fits if fit.layout.suffix == source.suffix] or fits
     if len(fits) > 1:
         ways = [f"as {fit.layout.description} (--layout {fit.layout.name})" for fit in fits]
         raise InputError(f"the file is ambiguous: it can be read {', or '.join(ways)}; say which")

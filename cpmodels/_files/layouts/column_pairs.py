@@ -5,9 +5,11 @@ On a row for each job they are its route. On a row for each operation they are i
 
 import re
 from collections import Counter
+from typing import NamedTuple
 
+from cpmodels._files.files import warn
 from cpmodels._files.headers import MOST_TITLE_ROWS, Header, read_header
-from cpmodels._files.labels import Meaning, meaning
+from cpmodels._files.labels import Meaning, in_minutes, meaning
 from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.notation import unit_name
 from cpmodels._files.sheets import Row, Sheet
@@ -17,70 +19,100 @@ from cpmodels._files.tables.records import Listing, Record, listing_of
 from cpmodels._files.tables.shop import shop_of
 from cpmodels._files.vocabulary import DURATIONS, TIMES, Kind
 from graph_eval import InputError, Instance
+from graph_eval.seam.data import shorten
 
 _OF_A_STEP = (*TIMES, "machine", "operation", "cost", "blocking", "buffer", "no_wait", "needs", "vehicle", "count")
 _LETTERS = {"m": "machine", "t": "time", "d": "time", "o": "operation"}
 _NUMBER = re.compile(r"(\d{1,6})(?:st|nd|rd|th)?")
 _STEP_WORD = re.compile(r"^(o|op|operation|step|task|stage)[\W_]+(?=[^\W_])", re.IGNORECASE)
 
+
+class _Column(NamedTuple):
+    place: int
+    meaning: Meaning
+    number: int | None
+
+    @property
+    def field(self) -> str:
+        return self.meaning.field or ""
+
+
 #: For each step, the column of each field.
-_Groups = list[dict[str, tuple[int, Meaning]]]
+_Groups = list[dict[str, _Column]]
+
+
+def has_column_pairs(source: Source) -> bool:
+    return _found(source) is not None
 
 
 def _read(source: Source) -> Instance | None:
+    if not (found := _found(source)):
+        return None
+    table, index, groups = found
     kind = source.reading.kind
+    # The numbered columns stand in for those that a table needs, and a row needs no name.
+    lenient = Kind(kind.name, {"job": kind.synonyms["job"]}, (), chosen=kind.chosen)
+    listing = listing_of(table, _header(table, index, groups, kind), source.reading._replace(kind=lenient))
+    return shop_of(_one_step_each(listing, groups), source)
+
+
+def _found(source: Source) -> tuple[Sheet, int, _Groups] | None:
+    """The table, the index of its header, and its columns."""
     for table in source.candidates:
         for index, row in enumerate(table.rows[:MOST_TITLE_ROWS]):
-            if groups := _groups(row, kind):
-                listing = listing_of(
-                    table, _header(table, index, groups, kind), source.reading._replace(kind=_lenient(kind))
-                )
-                return shop_of(_one_step_each(listing, groups), source)
+            if groups := _groups(row, source.reading.kind):
+                return table, index, groups
+            if sum(cell[:1].isdigit() for cell in row.cells) > 1 and source.operations:
+                break
     return None
 
 
 def _groups(row: Row, kind: Kind) -> _Groups:
-    labelled = [(column, *_numbered(label, kind)) for column, label in enumerate(row.cells) if not label.isdigit()]
-    counts = Counter(found.field for _, found, _ in labelled)
-    if not counts["machine"]:
-        labelled = [
-            (c, found._replace(field="machine") if found.field == "operation" else found, n) for c, found, n in labelled
-        ]
-        counts["machine"] = counts["operation"]
+    columns = [_column(index, label, kind) for index, label in enumerate(row.cells) if not label.isdigit()]
+    fields = {column.field for column in columns}
+    if "max" not in fields:
+        columns = [column._replace(meaning=in_minutes(row.cells[column.place], column.meaning)) for column in columns]
+    if "machine" not in fields:
+        # Under "Op 1" and "Time 1", the operation is its machine.
+        columns = [c._replace(meaning=Meaning("machine")) if c.field == "operation" else c for c in columns]
+    counts = Counter(column.field for column in columns)
     if counts["machine"] < 2 or max(counts[name] for name in DURATIONS) != counts["machine"]:
         return []
-    are_numbered = all(number is not None for _, found, number in labelled if found.field == "machine")
-    groups: dict[int, dict[str, tuple[int, Meaning]]] = {}
-    seen = Counter[str]()
-    for column, found, number in labelled:
-        if found.field in _OF_A_STEP and (number is not None if are_numbered else counts[found.field] > 1):
-            seen[found.field] += 1
-            group = groups.setdefault(number if are_numbered and number is not None else seen[found.field], {})
-            if group.setdefault(found.field, (column, found))[0] != column:
-                return []
+    if any(column.number is None for column in columns if column.field == "machine"):
+        columns = _counted(columns, counts)
+    groups: dict[int, dict[str, _Column]] = {}
+    for column in columns:
+        is_of_a_step = column.field in _OF_A_STEP and column.number is not None
+        if is_of_a_step and groups.setdefault(column.number or 0, {}).setdefault(column.field, column) is not column:
+            return []
     steps = [groups[number] for number in sorted(groups)]
     return steps if all("machine" in step and step.keys() & DURATIONS for step in steps) else []
 
 
-def _numbered(label: str, kind: Kind) -> tuple[Meaning, int | None]:
+def _column(index: int, label: str, kind: Kind) -> _Column:
     number = _NUMBER.search(label[:100])
     if not number or meaning(label, kind).field:
-        return meaning(label, kind), None
+        return _Column(index, meaning(label, kind), None)
     rest = f"{label[: number.start()]} {label[number.end() : 100]}".strip(" ._#-")
     letter, _, unit = rest.partition(" ")
-    for spelling in (_STEP_WORD.sub("", rest), rest, f"{_LETTERS.get(letter.lower(), '')} {unit}"):
-        if (
-            (found := meaning(spelling, kind)).field
-            and (spelling == rest or re.match(r"\w", spelling))
-            and not (spelling != rest and spelling.endswith(")") and "(" not in spelling)
-        ):
-            return found, int(number[1])
-    return Meaning(), None
+    spellings = [_STEP_WORD.sub("", rest), rest]
+    spellings += [f"{_LETTERS[letter.lower()]} {unit}"] if letter.lower() in _LETTERS else []
+    meanings = (meaning(spelling, kind) for spelling in spellings)
+    return _Column(index, next((found for found in meanings if found.field), Meaning()), int(number[1]))
+
+
+def _counted(columns: list[_Column], counts: Counter[str]) -> list[_Column]:
+    """Headers that repeat without numbers are numbered from the left."""
+    seen, counted = Counter[str](), []
+    for column in columns:
+        seen[column.field] += 1
+        counted.append(column._replace(number=seen[column.field] if counts[column.field] > 1 else None))
+    return counted
 
 
 def _header(table: Sheet, index: int, groups: _Groups, kind: Kind) -> Header:
     labels = list(table.rows[index].cells)
-    grouped = {column for group in groups for column, _ in group.values()}
+    grouped = {column.place for group in groups for column in group.values()}
     above = table.rows[index - 1] if index else Row(0, [])
     labels = [label or above.cell(column) for column, label in enumerate(labels)]
     others = ["" if column in grouped else label for column, label in enumerate(labels)]
@@ -88,42 +120,45 @@ def _header(table: Sheet, index: int, groups: _Groups, kind: Kind) -> Header:
     if "job" not in header.columns and 0 not in grouped and 0 not in header.columns.values() and not labels[0]:
         header.columns["job"] = 0
     for number, group in enumerate(groups, 1):
-        for field, (column, _) in group.items():
-            header.columns[f"{field} {number}"] = column
+        for field, column in group.items():
+            header.columns[f"{field} {number}"] = column.place
     return header._replace(row=Row(header.row.number, labels))
-
-
-def _lenient(kind: Kind) -> Kind:
-    """The numbered columns stand in for those that a table needs, and rows need no name."""
-    return Kind(kind.name, {"job": kind.synonyms["job"]}, (), chosen=kind.chosen)
 
 
 def _one_step_each(listing: Listing, groups: _Groups) -> Listing:
     jobs = {record.cells["job"] for record in listing.records}
     are_choices = len(jobs) < len(listing.records) or bool(listing.labels.keys() & {"step", "operation"})
+    _require_whole_last_row(listing)
     records: list[Record] = []
     for record in listing.records:
         shared = {field: cell for field, cell in record.cells.items() if not field[-1].isdigit()}
-        steps = []
-        for number, group in enumerate(groups, 1):
-            own = {field: record.cells[f"{field} {number}"] for field in group if f"{field} {number}" in record.cells}
-            units = {
-                f"unit of {field}": unit_name(found.unit) or "" for field, (_, found) in group.items() if found.unit
-            }
-            if own:
-                position = {SAME_STEP: "yes"} if are_choices and steps else {} if are_choices else {"step": str(number)}
-                steps.append(record.changed(shared | own | units | position))
-        if not steps or (
-            record.sheet.delimiter
-            and len(record.row.cells) <= max(c for c, _ in groups[-1].values())
-            and record is listing.records[-1]
-            and all(len(r.row.cells) > len(record.row.cells) for r in listing.records[:-1])
-            and len(listing.records) > 2
-        ):
-            raise InputError(f"{record.place}: the row ends early; is the file cut short?")
-        records += steps
+        steps = [own for number, group in enumerate(groups, 1) if (own := _cells_of_step(record, number, group))]
+        if not steps:
+            raise InputError(f"{record.place}: job {shorten(shared['job'])} has no machine and no time")
+        for number, own in enumerate(steps, 1):
+            position = {"step": str(number)} if not are_choices else {SAME_STEP: "yes"} if number > 1 else {}
+            records.append(record.changed(shared | own | position))
     labels = {field: field for group in groups for field in group} | ({} if are_choices else {"step": "step"})
     return listing._replace(records=records, labels=labels | listing.labels)
+
+
+def _cells_of_step(record: Record, number: int, group: dict[str, _Column]) -> dict[str, str]:
+    cells = {}
+    for field, column in group.items():
+        if (cell := record.cells.get(f"{field} {number}")) is not None:
+            cells[field] = cell
+            if unit := unit_name(column.meaning.unit):
+                cells[f"unit of {field}"] = unit
+    return cells
+
+
+def _require_whole_last_row(listing: Listing) -> None:
+    """A program that fills every other row up with delimiters would have filled this one too."""
+    *others, last = listing.records
+    is_short = len(others) > 1 and all(len(other.row.cells) > len(last.row.cells) for other in others)
+    if is_short and last.sheet.delimiter:
+        advice = "if the file is not cut short, fill the row up with empty cells"
+        warn(f"{last.place}: the row is shorter than all others; {advice}")
 
 
 LAYOUT = Layout("column-pairs", "a table with numbered columns of machines and times", _read)

@@ -17,7 +17,9 @@ def _read(source: Source) -> Instance | None:
     if not numbers or not numbers.sizes or len(numbers.sizes.extras) > 1:
         return None
     lines = numbers.lines[1:]
-    is_declared = source.suffix == ".fjs" or reading.layout or not "".join(["0", *numbers.sizes.extras]).isdigit()
+    is_declared = (
+        source.suffix == LAYOUT.suffix or reading.layout or not "".join(["0", *numbers.sizes.extras]).isdigit()
+    )
     is_wrapped = len(lines) > numbers.sizes.jobs and _is_whole(lines, numbers.sizes.jobs)
     if not (is_declared or is_wrapped or 2 * sum(_is_whole([line], 1) for line in lines) > len(lines)):
         return None
@@ -73,4 +75,4 @@ def _routes(lines: list[Line]) -> Iterator[_Route]:
         yield route
 
 
-LAYOUT = Layout("flexible", "a flexible job shop, with a list of machines and times for each operation", _read)
+LAYOUT = Layout("flexible", "a flexible job shop, with a list of machines and times for each operation", _read, ".fjs")

@@ -10,8 +10,10 @@ from cpmodels._files.account import note, used
 from cpmodels._files.files import warn
 from cpmodels._files.headers import Header, account_for, flag, read_header, unnamed_columns
 from cpmodels._files.labels import are_siblings, is_ignored, meaning, quoted, unit_in, without_unit, words
+from cpmodels._files.layouts.column_pairs import has_column_pairs
 from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.layouts.matrices import visit_each_machine_once
+from cpmodels._files.layouts.matrix_tables import has_two_matrices
 from cpmodels._files.notation import unit_name
 from cpmodels._files.sheets import Row
 from cpmodels._files.source import Source
@@ -37,14 +39,13 @@ _CANNOT = ("x", "inf", "∞", "n/a", "nan")
 
 
 def _read(source: Source) -> Instance | None:
-    if source.operations:
-        return None
     kind, is_told = source.reading.kind, source.reading.layout is not None
+    if source.operations or (not is_told and (has_two_matrices(source) or has_column_pairs(source))):
+        return None
     grids = [grid for grid in plain_grids(source.candidates) if len(grid.rows) > 1]
     upright = [_turned(grid) if _has_machines_in_rows(grid) else grid for grid in grids]
     found = [(grid, header) for grid in upright if (header := _header(grid, kind, is_told))]
-    has_routes = any(grid.subject == "machines" and len(grid.rows[0].cells) > 2 for grid in grids) and len(grids) > 1
-    if not found or (has_routes and not is_told):
+    if not found:
         return None
     if len(found) > 1:
         raise InputError(

@@ -1,7 +1,6 @@
 """What the layouts of bare numbers share: a shop from rows of machines and rows of times."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
 
 from cpmodels._files.number_lines import Line, Numbers, is_index, machine_numbers, times_of
 from cpmodels._files.source import Source
@@ -21,9 +20,9 @@ def numbered_shop(source: Source, numbers: Numbers, visits: list[Line], times: l
     return Instance(jobs, name=source.name, machines=machines)
 
 
-def visit_each_machine_once(rows: Iterable[Sequence[Any]]) -> bool:
+def visit_each_machine_once(rows: Iterable[Iterable[str]]) -> bool:
     """Whether all rows have the numbers 0 to m - 1, or all have 1 to m, in some sequence."""
-    distinct = {tuple(sorted(int(cell) if is_index(str(cell)) else -1 for cell in row)) for row in rows}
+    distinct = {tuple(sorted(int(cell) if is_index(cell) else -1 for cell in row)) for row in rows}
     if len(distinct) != 1:
         return False
     row = distinct.pop()

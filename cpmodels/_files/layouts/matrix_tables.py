@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 from cpmodels._files.account import note, used
-from cpmodels._files.labels import are_siblings, folded, words
+from cpmodels._files.labels import are_siblings, folded, meaning
 from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.layouts.matrices import visit_each_machine_once
 from cpmodels._files.sheets import NOTHING, Row
 from cpmodels._files.source import Source
 from cpmodels._files.tables.grids import Grid, are_counted, is_numeric, plain_grids
-from cpmodels._files.tables.records import Listing, Record
+from cpmodels._files.tables.records import Listing, Record, require_values
 from cpmodels._files.tables.shop import shop_of
+from cpmodels._files.vocabulary import OPERATIONS
 from graph_eval import InputError, Instance
 from graph_eval.seam.data import shorten
 
@@ -47,11 +48,17 @@ def _read(source: Source) -> Instance | None:
                 f"{routes.grid.table.place(route)}: job {shorten(job)} has no row in {times.grid.table.name}"
             )
         records += _records(job, route, rows[job], times, columns)
+    for record in records:
+        require_values(record)
     used(routes.grid.table.name, "the machine of each step")
     used(times.grid.table.name, f"the duration {'on each machine' if columns else 'of each step'}")
     units = {"duration": unit} if (unit := times.grid.unit) else {}
     labels = {field: field for field in ("job", "machine", "duration")}
     return shop_of(Listing(records, labels, units, [times.grid.table, routes.grid.table], []), source)
+
+
+def has_two_matrices(source: Source) -> bool:
+    return _the_two(plain_grids(source.tables)) is not None
 
 
 def _the_two(grids: list[Grid]) -> tuple[Grid, Grid] | None:
@@ -84,29 +91,15 @@ def _looks_like_routes(grid: Grid, names_only: bool = False) -> bool:
 
 
 def _times(grid: Grid, routes: Grid) -> _Matrix:
-    corner, *labels = grid.rows[0].cells
-    labels = list(filter(None, labels))
-    firsts = [row.cells[0] for row in grid.rows[1:]]
-    is_named = not is_numeric(corner) and are_counted(labels) and not are_siblings([corner, *firsts])
-    has_header = (
-        not corner
-        or not all(map(is_numeric, labels))
-        or (
-            is_named
-            and labels == routes.rows[0].cells[1:]
-            and (grid.subject is not None or corner == routes.rows[0].cells[0])
-            and words(corner)[:1] in [("job",), ("jobs",), ("time",), ("times",), ("order",)]
-        )
-    )
-    rows = grid.rows[has_header:]
-    firsts = [row.cells[0] for row in rows]
+    corner, *labels = _filled(grid.rows[0].cells) or [""]
+    is_numbered = are_counted(labels) and meaning(corner, OPERATIONS).field in ("job", "duration")
+    has_header = not corner or not all(map(is_numeric, labels)) or is_numbered
+    firsts = [row.cells[0] for row in grid.rows[has_header:]]
     if has_header:
         has_names = not corner or not are_siblings([corner, *labels])
     else:
-        others = [row.cells[1:] for row in routes.rows]
-        has_names = (
-            are_counted(firsts) and firsts == [row.cells[0] for row in routes.rows] and visit_each_machine_once(others)
-        )
+        are_shared = are_counted(firsts) and firsts == [row.cells[0] for row in routes.rows]
+        has_names = are_shared and visit_each_machine_once(row.cells[1:] for row in routes.rows)
     return _matrix(grid, has_header, has_names or not all(map(is_numeric, firsts)))
 
 
@@ -114,17 +107,9 @@ def _routes(grid: Grid, times: _Matrix) -> _Matrix:
     """Machines may have names, so only the matrix of times shows where the header and the jobs' names end."""
     has_header = len(grid.rows) > len(times.rows) or (bool(times.labels) and grid.rows[0].cells[1:] == times.labels)
     rows = grid.rows[has_header:]
-    widest = max((len(_filled(row.cells)) for row in rows), default=0)
-    is_wider = widest > max((len(_filled(row.cells)) for row in times.rows), default=0)
-    return _matrix(
-        grid,
-        has_header,
-        is_wider
-        or bool(
-            set(times.names).intersection(row.cells[0] for row in rows)
-            and (has_header or not all(map(is_numeric, times.names)))
-        ),
-    )
+    is_wider = max((len(_filled(row.cells)) for row in rows), default=0) > max(len(row.cells) for row in times.rows)
+    has_same_names = {row.cells[0] for row in rows} == set(times.names)
+    return _matrix(grid, has_header, is_wider or (has_same_names and (has_header or not is_numeric(times.names[0]))))
 
 
 def _matrix(grid: Grid, has_header: bool, has_names: bool) -> _Matrix:

@@ -13,7 +13,7 @@ _IF_MEANT = 'if that is meant, end each job with "-1 -1"'
 
 def _with_sizes(source: Source) -> Instance | None:
     numbers = source.numbers
-    if not numbers or (numbers.is_bare and not (numbers.sizes and numbers.sizes.jobs == len(numbers.lines) - 1)):
+    if not numbers or (numbers.is_bare and not _has_sizes_of_the_rest(numbers)):
         return None
     if numbers.damage:
         raise InputError(numbers.damage)
@@ -50,6 +50,12 @@ def _without_sizes(source: Source) -> Instance | None:
         _require_whole_routes(routes, sizes, numbers.ends_in_newline)
     note(f"there is no line of sizes, so the lines were read as {len(routes)} jobs, in pairs of machine and time")
     return _shop(source, numbers, routes, count)
+
+
+def _has_sizes_of_the_rest(numbers: Numbers) -> bool:
+    """A line of sizes with its seeds and bounds may be just as long as a job."""
+    sizes, width = numbers.sizes, len(numbers.lines[-1].words)
+    return sizes is not None and (sizes.jobs, 2 * sizes.machines) == (len(numbers.lines) - 1, width)
 
 
 def _shop(source: Source, numbers: Numbers, routes: list[Line], machines: int) -> Instance:

@@ -20,6 +20,7 @@ _SEPARATORS = (ARROW, ";", "\n", ",", r"\|", " / ", "/")
 _WEAK_SEPARATORS = ("-", r"\s+")
 # Between machines, these may as well mean "or".
 _MAY_BE_CHOICE = (";", r"\|", " / ", "/")
+_TWO_TIMES = re.compile(r"\d *+[;\n,|/>→-]++ *+\d|\d ++\d|[a-z] *+[;,] *+\d")
 
 
 def lists_routes(source: Source) -> Literal["surely", "perhaps"] | None:
@@ -42,7 +43,7 @@ def lists_routes(source: Source) -> Literal["surely", "perhaps"] | None:
     cells = [(header.cell(row, "machine"), header.cell(row, time)) for row in rows]
     if many and is_plural(header.label(time)) and any(type(cell) is Typed and "." in cell for cell, _ in cells):
         return "surely"
-    found = {_separator(machines, times, many) for machines, times in cells if _has_list(times, machines)}
+    found = {_separator(machines, times, many) for machines, times in cells if _is_list(times)}
     found.discard(None)
     if not found or ("operation" in header.columns and not is_plural(header.label("operation")) and not many):
         return None
@@ -55,7 +56,7 @@ def _read(source: Source) -> Instance | None:
     listing = listing_of(*source.operations, source.reading)
     field = "route" if "route" in listing.labels else "machine"
     many = field == "route" or is_plural(listing.labels.get(field, ""))
-    records, jobs = [], set()
+    records, jobs = list[Record](), set[str]()
     for record in listing.records:
         job = record.cells["job"]
         try:
@@ -75,24 +76,10 @@ def _steps(record: Record, field: str, many: bool, decimal: str | None) -> Itera
     if type(route) is Typed and "." in route:
         raise InputError(f"the route is the number {route}, as if a spreadsheet took a list for a decimal")
     times = next((cells[name] for name in DURATIONS if name in cells), "")
-    lists: dict[str, list[str]] = {}
-    if not times and route and (pairs := machines_with_times(route)):
+    if not times and (pairs := machines_with_times(route)):
         lists = {"machine": [machine for machine, _ in pairs], "duration": [time for _, time in pairs]}
     else:
-        lists["machine"] = parts(route, separator := _separator(route, times, many) or "\0")
-        count = len(lists["machine"])
-        for name in filter(cells.__contains__, (*TIMES, "cost")):
-            is_single = count == 1 and (decimal == "," or "," not in cells[name] or not many)
-            listed = [unbracketed(cells[name])] if is_single else listed_times(cells[name], count)
-            if listed and not (count == 1 and "," in listed[0] and not is_single):
-                lists[name] = listed
-            elif name in DURATIONS or _has_list(cells[name], route):
-                raise InputError(
-                    f"the route has {count} machine{'s' * (count > 1)}, but the {name} is {shorten(cells[name])}"
-                )
-        for name in filter(cells.__contains__, ("operation", "blocking", "buffer", "needs", "vehicle")):
-            if len(names := parts(cells[name], separator)) == count:
-                lists[name] = names
+        lists = _lists(cells, route, _separator(route, times, many), has_lists_of_one=many and decimal != ",")
     for index in range(len(lists["machine"])):
         # One transport or vehicle for a whole route is for each move, and the first step has none.
         shared = {name: cell for name, cell in cells.items() if index or name not in ("transport", "vehicle")}
@@ -100,16 +87,29 @@ def _steps(record: Record, field: str, many: bool, decimal: str | None) -> Itera
         yield record.changed({name: cell for name, cell in own.items() if cell not in NOTHING or name == "job"})
 
 
-def _has_list(times: str, machines: str) -> bool:
-    return type(times) is not Typed and bool(
-        re.search(r"\d *[;\n,|/>→-]+ *\d|\d +\d|[a-z] *[;,] *\d", times)
-        or (not times and machines_with_times(machines or " "))
-    )
+def _lists(cells: dict[str, str], route: str, separator: str | None, has_lists_of_one: bool) -> dict[str, list[str]]:
+    """The cells that have an entry for each step."""
+    lists = {"machine": parts(route, separator) if separator else [unbracketed(route)]}
+    count = len(lists["machine"])
+    for name in filter(cells.__contains__, (*TIMES, "cost")):
+        cell = cells[name]
+        if count == 1 and not (has_lists_of_one and "," in cell):
+            lists[name] = [cell if type(cell) is Typed else unbracketed(cell)]
+        elif count > 1 and (listed := listed_times(cell, count)):
+            lists[name] = listed
+        elif name in DURATIONS or _is_list(cell):
+            raise InputError(f"the route has {count} machine{'s' * (count > 1)}, but the {name} is {shorten(cell)}")
+    for name in filter(cells.__contains__, ("operation", "blocking", "buffer", "needs", "vehicle")):
+        if separator and len(names := parts(cells[name], separator)) == count:
+            lists[name] = names
+    return lists
+
+
+def _is_list(times: str) -> bool:
+    return type(times) is not Typed and bool(_TWO_TIMES.search(times))
 
 
 def _separator(machines: str, times: str, many: bool) -> str | None:
-    if not times and machines and machines_with_times(machines):
-        return ","
     for separator in _SEPARATORS:
         names = parts(machines, separator)
         # "Saw, large" for "12,5" is one machine and a decimal.

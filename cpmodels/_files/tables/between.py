@@ -208,17 +208,15 @@ def _timed(table: Sheet, pairs: list[_Pair], draft: Draft, reading: Reading) -> 
 
 def _named_in(captions: list[str], names: Names) -> list[str]:
     """The names in the first caption that has any. "Lathe" stands for "Lathe 1" and "Lathe 2", unless it is a name."""
+    spelt = {name: f" {' '.join(words(name))} " for name in names.all if words(name)}
     for caption in captions:
         text = f" {' '.join(words(without_unit(caption)))} "
-        spelt = {name: f" {' '.join(words(name))} " for name in names.all if words(name)}
         found = [name for name, spelling in spelt.items() if spelling in text]
+        # "Lathe 1" does not name "Lathe" too.
         found = [name for name in found if not any(spelt[name] in spelt[other] != spelt[name] for other in found)]
-        stems = {name: re.sub(r" ?\d+ $", "", spelling) for name, spelling in spelt.items()}
-        numbered = re.search(r"\d", text)
-        if found := found or [
-            n
-            for n, stem in stems.items()
-            if len(stem) > 3 and not numbered and re.search(f"{stem}s? ", text) and stem != " machine"
-        ]:
+        if not found and not re.search(r"\d", text):
+            stems = {name: spelling.rstrip(" 0123456789") for name, spelling in spelt.items()}
+            found = [name for name, stem in stems.items() if stem and (f"{stem} " in text or f"{stem}s " in text)]
+        if found:
             return found
     return []

@@ -58,7 +58,9 @@ def machines_with_times(cell: str) -> list[tuple[str, str]] | None:
     >>> machines_with_times("saw (3) -> mill: 4.5"), machines_with_times("[(0, 3), (1, 2)]")
     ([('saw', '3'), ('mill', '4.5')], [('0', '3'), ('1', '2')])
     """
-    text, at, pairs = cell[1:-1] if cell[:2] in ("[(", "[[") else unbracketed(cell) if cell[0] != "(" else cell, 0, []
+    # Round brackets around the whole may be those of a single pair.
+    text = cell[1:-1] if cell[:2] in ("[(", "[[") else cell if cell.startswith("(") else unbracketed(cell)
+    at, pairs = 0, []
     while at < len(text):
         if not (found := _WITH_TIME.match(text, at)):
             return None

@@ -9,7 +9,6 @@ from cpmodels._files.files import warn
 from cpmodels._files.headers import flag
 from cpmodels._files.labels import words
 from cpmodels._files.notation import Notation, Time, common_unit, in_unit, named_unit, unit_name
-from cpmodels._files.sheets import Broken
 from cpmodels._files.source import Reading
 from cpmodels._files.tables.cells import (
     NO,
@@ -28,6 +27,10 @@ from graph_eval.seam.data import shorten
 
 _SPREADSHEET_ERROR = re.compile(r"#(REF!|N/A|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|BEZUG!|NV|WERT!)")
 _NO_WAIT = ("no wait", "no-wait", "nowait")
+# Under these, a number is how many people or hours are needed, and not who.
+_HEADCOUNTS = frozenset(
+    ["operators", "workers", "staff", "labor", "labour", "personnel", "tools", "robots", "agvs", "vehicles"]
+)
 _ZERO = Fraction(0)
 
 
@@ -42,7 +45,7 @@ class Fields:
         self._timed = [name for name in TIMES if name in self._columns]
         numbers = (cell for name in (*self._timed, "cost") for cell in self._columns.get(name, ()))
         self.notation = Notation(numbers, reading.decimal, listing.tables[0].delimiter, reading.file)
-        self._require_values(records)
+        self._require_names(records)
         self._unit_columns = self._usable_unit_columns()
         self._are_flags = {name: self._is_flag(name) for name in self._columns if name.startswith(("needs", "vehicle"))}
         self._has_rules = bool(self._are_flags or self._columns.keys() & {"blocking", "buffer", "no_wait"})
@@ -86,14 +89,7 @@ class Fields:
         cells, label = self._columns[field], self._labels[field]
         is_flag = are_flags(cells)
         is_numeric = all(cell.replace(".", "", 1).replace(",", "", 1).isdigit() for cell in cells)
-        names_one = all(map(str.isdigit, cells)) and words(label)[-1:] not in [
-            ("operators",),
-            ("workers",),
-            ("staff",),
-            ("labor",),
-            ("labour",),
-            ("personnel",),
-        ]
+        names_one = all(map(str.isdigit, cells)) and _HEADCOUNTS.isdisjoint(words(label))
         if is_numeric and not is_flag and not names_one:
             raise InputError(
                 f"the column {shorten(label)} has amounts, but it must name who or what is needed; "
@@ -103,23 +99,21 @@ class Fields:
             note(f"the column {shorten(label)} says yes or no, and every yes was read as the same single resource")
         return is_flag
 
-    def _require_values(self, records: list[Record]) -> None:
-        for field, cells in self._columns.items():
-            is_name = field not in self._timed
-            bad = {cell for cell in cells if type(cell) is Broken or (is_name and _SPREADSHEET_ERROR.fullmatch(cell))}
-            for record in records if bad else ():
-                if record.cells.get(field) in bad:
-                    cell = record.cells[field]
-                    raise InputError(f"{record.place}: {field} is {'the error ' * (type(cell) is not Broken)}{cell}")
+    def _require_names(self, records: list[Record]) -> None:
+        """A spreadsheet saves its errors in CSV as text."""
+        for field in self._columns.keys() - self._timed:
+            errors = set(filter(_SPREADSHEET_ERROR.fullmatch, self._columns[field]))
+            for record in records if errors else ():
+                if record.cells.get(field) in errors:
+                    raise InputError(f"{record.place}: {field} is the error {record.cells[field]}")
 
     def _usable_unit_columns(self) -> dict[str, str]:
         """For each time, the field that gives its unit row by row."""
         columns = {name: f"unit of {name}" for name in self._timed if f"unit of {name}" in self._columns}
         if "unit" not in self._columns:
             return columns
-        if not any(map(named_unit, self._columns["unit"])) and not {"time", "zeiteinheit"} & set(
-            words(self._labels["unit"])
-        ):
+        is_about_time = {"time", "duration", "zeiteinheit"}.intersection(words(self._labels["unit"]))
+        if not is_about_time and not any(map(named_unit, self._columns["unit"])):
             warn(f"ignoring the column {shorten(self._labels['unit'])}, which has no units of time")
             return columns
         return {name: "unit" for name in self._timed if name in DURATIONS or name not in self._listing.units} | columns

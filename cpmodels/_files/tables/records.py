@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cpmodels._files.files import warn
 from cpmodels._files.headers import Header, account_for, require_complete
-from cpmodels._files.sheets import NOTHING, Row, Sheet
+from cpmodels._files.sheets import NOTHING, Broken, Row, Sheet
 from cpmodels._files.source import Reading
 from cpmodels._files.vocabulary import TIMES
 from graph_eval import InputError
@@ -91,6 +91,8 @@ def records_of(sheet: Sheet, header: Header) -> list[Record]:
                 raise InputError(f"{sheet.place(row)}: the job's name is missing")
             cells["job"] = job or f"J{len(records) + 1}"
             records.append(Record(sheet, row, cells))
+            if sheet.title:
+                require_values(records[-1])
     if len(records) > _MOST_ROWS:
         raise InputError(f"there are more operations than the limit of {MAX_OPERATIONS:,}")
     for row in remarks[:_MOST_REMARKS]:
@@ -98,6 +100,12 @@ def records_of(sheet: Sheet, header: Header) -> list[Record]:
     if more := remarks[_MOST_REMARKS:]:
         warn(f"{sheet.place(more[0])}: ignoring this row and {len(more) - 1} more, which are no operations")
     return records
+
+
+def require_values(record: Record) -> None:
+    for field, cell in record.cells.items():
+        if type(cell) is Broken:
+            raise InputError(f"{record.place}: {field.rstrip(' 0123456789')} is {cell}")
 
 
 def is_comment(row: Row) -> bool:

@@ -1,14 +1,15 @@
 """A whole shop from its operations and the tables beside them: machines, vehicles, quantities, settings and setups."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from cpmodels._files.account import note, used
 from cpmodels._files.files import located, warn
 from cpmodels._files.headers import Header, header_of, require_complete
 from cpmodels._files.labels import meaning, quoted
-from cpmodels._files.notation import Notation, named_unit
+from cpmodels._files.notation import Notation, named_unit, unit_name
 from cpmodels._files.sheets import NOTHING, Row, Sheet
 from cpmodels._files.source import Reading, Source
 from cpmodels._files.tables import between
@@ -19,8 +20,10 @@ from cpmodels._files.tables.grids import grid_of
 from cpmodels._files.tables.records import TOTAL, Listing, data_rows
 from cpmodels._files.tables.routes import draft_of
 from cpmodels._files.vocabulary import BETWEEN, MACHINES, PRODUCTS, SETTINGS, SHOP_SETTINGS, VEHICLES, Kind
-from graph_eval import InputError, Instance, Machine
+from graph_eval import InputError, Instance, Job, Machine
 from graph_eval.seam.data import shorten, to_count
+
+_ALL_TIMES = re.compile(r"\b(?:times?|durations?)(?: are)?(?: given)? in (\w+)", re.IGNORECASE)
 
 
 def shop_of(listing: Listing, source: Source) -> Instance:
@@ -28,7 +31,7 @@ def shop_of(listing: Listing, source: Source) -> Instance:
     settings: dict[str, Any] = {}
     _take_settings(listing.tables[0], listing.titles, settings)
     others = [table for table in others if not _is_only_settings(table, settings, source.reading)]
-    unit = settings.pop("time_unit", None)
+    unit = settings.pop("time_unit", None) or _unit_in_titles(listing)
     draft = draft_of(listing, source.reading._replace(unit=source.reading.unit or unit))
     for name, value in settings.items():
         set_once(draft.settings, name, value, name)
@@ -60,6 +63,15 @@ def add_tables(tables: list[Sheet], draft: Draft, reading: Reading, are_setups: 
                     f"{table.name} needs the columns machine, from, to and time, or a from/to matrix of jobs"
                 )
             warn(f"ignoring {table.name}")
+
+
+def _unit_in_titles(listing: Listing) -> Fraction | None:
+    """From a line such as "All times in minutes", unless the header has units of its own."""
+    for row in [] if listing.units else listing.titles:
+        if (found := _ALL_TIMES.search(" ".join(row.cells)[:500])) and (unit := named_unit(found[1])):
+            note(f"{listing.tables[0].place(row)}: plain times were read in {unit_name(unit)}, as the title says")
+            return unit
+    return None
 
 
 def _is_only_settings(table: Sheet, settings: dict[str, Any], reading: Reading) -> bool:
@@ -98,7 +110,7 @@ def _add_equipment(table: Sheet, kind: Kind, header: Header, draft: Draft, readi
     machines, vehicles = draft.machines(), Names("vehicle", draft.used_vehicles)
     operators = Names("operator", (name for job in draft.jobs for op in job.operations for name in op.needs))
     names, idle = set(), []
-    for row, name, counts in _counts(table, kind, header, reading):
+    for row, name, counts in _counts(table, kind, header, draft.job_names, reading):
         count = counts.get("count", 1)
         with located(table.place(row)):
             Machine(name, count)
@@ -126,36 +138,38 @@ def _add_equipment(table: Sheet, kind: Kind, header: Header, draft: Draft, readi
 
 def _add_quantities(table: Sheet, header: Header, draft: Draft, reading: Reading) -> None:
     given: dict[str, dict[str, int]] = {}
-    for row, name, counts in _counts(table, PRODUCTS, header, reading):
+    for row, name, counts in _counts(table, PRODUCTS, header, draft.job_names, reading):
         with located(table.place(row)):
             own = given.setdefault(draft.job_names.get(name), {})
             for field, count in counts.items():
                 set_once(own, field, count, field)
     for index, job in enumerate(draft.jobs):
         own = given.get(job.name, {})
-        for field, stated in (("quantity", job.quantity if job.quantity > 1 else None), ("pallets", job.pallets)):
-            if stated and own.get(field, stated) != stated:
+        stated = {"quantity": job.quantity if job.quantity > 1 else None, "pallets": job.pallets}
+        for field, count in own.items():
+            if stated[field] not in (None, count):
                 raise InputError(
-                    f"{table.name} gives job {shorten(job.name)} {field} {own[field]}, but its operations {stated}"
+                    f"{table.name} gives job {shorten(job.name)} {field} {count}, but its rows {stated[field]}"
                 )
-        draft.jobs[index] = replace(
-            job, quantity=own.get("quantity", job.quantity), pallets=own.get("pallets", job.pallets)
+        draft.jobs[index] = Job(
+            job.operations, job.name, own.get("quantity", job.quantity), own.get("pallets", job.pallets)
         )
-    if "quantity" in header.columns and (
-        lacking := [job.name for job in draft.jobs if "quantity" not in given.get(job.name, {})]
-    ):
+    lacking = [job.name for job in draft.jobs if "quantity" not in given.get(job.name, {})]
+    if lacking and "quantity" in header.columns:
         warn(f"{table.name} has no quantity for {quoted(lacking)}, so their own was kept, or else 1")
     used(table.name, " and ".join(field for field in ("quantity", "pallets") if field in header.columns))
 
 
-def _counts(table: Sheet, kind: Kind, header: Header, reading: Reading) -> Iterator[tuple[Row, str, dict[str, int]]]:
+def _counts(
+    table: Sheet, kind: Kind, header: Header, jobs: Names, reading: Reading
+) -> Iterator[tuple[Row, str, dict[str, int]]]:
     """The name and the whole numbers on each row."""
     rows, key = data_rows(table, header), kind.needs[0][0]
     require_complete(table, header, kind, reading.file, rows)
     notation = Notation((), reading.decimal, table.delimiter, reading.file)
     for row in rows:
         name = header.cell(row, key)
-        if name.lower().startswith(("total", "sum")) and TOTAL.fullmatch(name) and row is rows[-1]:
+        if kind is PRODUCTS and TOTAL.fullmatch(name[:100]) and not jobs.find(name):
             note(f"{table.place(row)}: ignoring a row of totals")
             continue
         with located(table.place(row)):
