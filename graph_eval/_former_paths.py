@@ -12,7 +12,7 @@ _NEW_HOMES = {
     "errors": "shop.errors",
     "evaluator": "graph.evaluator",
     "exact": "shop.exact",
-    "graphs": "graph.arcs",
+    "graphs": "graph.arcs graph.cycles",
     "instance": "shop.instance",
     "labeling": "graph.labeling",
     "order": "shop.order shop.encodings",

@@ -5,12 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from graph_eval.graph.arcs import Cycle
-from graph_eval.graph.evaluator import Evaluator
+from graph_eval.graph.cycles import Cycle
 from graph_eval.graph.flow_kernel import Frontier, measure_slack
-from graph_eval.graph.network import EventGraph
+from graph_eval.graph.network import order_network
+from graph_eval.graph.plain_graph import graph_of
+from graph_eval.graph.shop_graph import ShopGraph
+from graph_eval.rules.rules import Rules
 from graph_eval.shop.instance import DurationMode
-from graph_eval.shop.order import machine_pairs
+from graph_eval.shop.occupation import Resource
+from graph_eval.shop.order import rings_of
 from graph_eval.shop.schedule import Schedule
 
 _OPERATIONS_PER_SLICE = 64
@@ -32,47 +35,63 @@ class Analysis:
     @cached_property
     def critical_cycle(self) -> Cycle:
         """The cycle of H(π) that limits T at the schedule's durations."""
-        return self._evaluator.critical_cycle(self.schedule.order)
+        return self._graph.critical_cycle(self.schedule.order)
 
     @cached_property
     def slack(self) -> tuple[Fraction, ...]:
         """How much longer each operation, alone and in the same order, may take before T must rise. O(o² log o)."""
-        schedule, size = self.schedule, len(self.schedule.durations)
-        # A schedule that was rounded by hand may claim a T that is a hair too short.
-        cycle_time = max(schedule.cycle_time, self.critical_cycle.cycle_time)
-        graph, slack = EventGraph(self._evaluator, schedule.durations), np.zeros(size, np.int64)
-        within = min(cycle_time, Fraction(graph.total, graph.scale))
-        network, _, scale = graph.network(self._evaluator.flatten(schedule.order), within, np.zeros_like(slack))
+        rules, graph = self._graph.rules, self._graph.of(self.schedule.order)
+        # A schedule that was rounded by hand may claim a T that is a hair off.
+        cycle_time = graph.longest_cycle_time(max(self.schedule.cycle_time, self.critical_cycle.cycle_time))
+        # At a T above all paths together, every tightest cycle of a plain shop wraps once, and gains the excess.
+        within = min(cycle_time, rules.time(rules.total + 1)) if rules.shape.is_pairs else cycle_time
+        period, slack = within * rules.scale, np.zeros(rules.size, np.int64)
+        network, _, refinement, longest_edges, _ = order_network(graph, period, np.zeros_like(slack))
         frontier, earliest = Frontier.allocate(network), network.time.copy()
-        for first in range(0, size, _OPERATIONS_PER_SLICE):
-            operations = np.arange(first, min(size, first + _OPERATIONS_PER_SLICE))
-            measure_slack(network, frontier, operations, slack, earliest, int(within * scale))
-        # At a T above all paths together, every operation's tightest cycle wraps once, and gains the excess.
-        return tuple(Fraction(room, scale) + (cycle_time - within) for room in slack.tolist())
+        others = np.setdiff1d(np.arange(rules.size), graph.pulled)
+        for first in range(0, len(others), _OPERATIONS_PER_SLICE):
+            operations = others[first : first + _OPERATIONS_PER_SLICE]
+            measure_slack(network, frontier, operations, slack, earliest, period.numerator)
+        for op, edge in zip(graph.pulled, longest_edges, strict=True):
+            # This edge keeps the operation at its duration, which is just what is in question.
+            room, network.room[edge] = network.room[edge], 0
+            measure_slack(network, frontier, np.array([op]), slack, earliest, period.numerator)
+            network.room[edge] = room
+        return tuple(rules.time(room, refinement) + (cycle_time - within) for room in slack.tolist())
 
     @cached_property
     def cycle_times(self) -> dict[str, Fraction]:
-        """T(π) of the schedule's order at the min, suggested, PERT and max durations."""
+        """T(π) of the schedule's order at the min, suggested, PERT and max durations, where any T fits it."""
         modes: tuple[DurationMode, ...] = ("min", "suggested", "pert", "max")
-        return {mode: Evaluator(self.schedule.instance, mode).cycle_time(self.schedule.order) for mode in modes}
+        graphs = ((mode, graph_of(Rules.of(self.schedule.instance, mode))) for mode in modes)
+        times = ((mode, graph.cycle_time_if_feasible(self.schedule.order)) for mode, graph in graphs)
+        return {mode: time for mode, time in times if time is not None}
 
     @cached_property
     def utilisation(self) -> dict[str, Fraction]:
-        """The share of each cycle in which a machine processes. Setups are not part of it."""
-        instance, durations = self.schedule.instance, self.schedule.durations
-        return {
-            name: self._per_cycle(sum((durations[op] for op in ops), Fraction(0)))
-            for name, ops in zip(instance.machines, instance.machine_operations, strict=True)
-        }
+        """The share of each cycle in which a machine processes, an operator works, or a vehicle carries a piece."""
+        return {resource.name: self._per_cycle(self._work(resource)) for resource in self._resources}
 
     @cached_property
     def setup_share(self) -> dict[str, Fraction]:
-        """The share of each cycle in which a machine is being set up."""
-        instance = self.schedule.instance
-        return {
-            name: self._per_cycle(sum((instance.setup_time(a, b) for a, b, _ in machine_pairs((ops,))), Fraction(0)))
-            for name, ops in zip(instance.machines, self.schedule.order, strict=True)
-        }
+        """The share of each cycle in which a machine is being set up, or a vehicle runs empty."""
+        schedule, shares = self.schedule, {}
+        sequences = dict(zip(schedule.instance.machines, schedule.order, strict=True))
+        sequences |= {name: tuple(op for op, _ in ring) for name, ring in rings_of(schedule.order).items()}
+        for resource in self._resources:
+            ring = sequences[resource.name]
+            gaps = (schedule.usage.gap(resource, ring[place - 1], op) for place, op in enumerate(ring))
+            shares[resource.name] = self._per_cycle(sum(gaps, Fraction(0)))
+        return shares
+
+    @cached_property
+    def blocked_share(self) -> dict[str, Fraction]:
+        """The share of each cycle in which a machine holds a piece that cannot leave, or waits for one on its way."""
+        shares = {}
+        for resource in self._resources:
+            held = sum((release - take for take, release in resource.occupations.values()), Fraction(0))
+            shares[resource.name] = self._per_cycle(held - self._work(resource))
+        return shares
 
     @cached_property
     def flow_times(self) -> dict[str, Fraction]:
@@ -93,8 +112,17 @@ class Analysis:
         return self._per_cycle(sum((self.flow_times[job.name] * job.quantity for job in jobs), Fraction(0)))
 
     @cached_property
-    def _evaluator(self) -> Evaluator:
-        return Evaluator(self.schedule.instance, self.schedule.durations)
+    def _graph(self) -> ShopGraph:
+        return graph_of(Rules.of(self.schedule.instance, self.schedule.durations))
+
+    @cached_property
+    def _resources(self) -> list[Resource]:
+        return self.schedule.usage.resources()
+
+    def _work(self, resource: Resource) -> Fraction:
+        if resource.kind == "vehicle":
+            return sum(map(self.schedule.usage.transport, resource.occupations), Fraction(0))
+        return sum((self.schedule.durations[op] for op in resource.occupations), Fraction(0))
 
     def _per_cycle(self, time: Fraction) -> Fraction:
         return time / self.schedule.cycle_time if self.schedule.cycle_time else Fraction(0)

@@ -2,12 +2,14 @@
 
 from fractions import Fraction
 
-from graph_eval.graph.evaluator import Evaluator
-from graph_eval.graph.labeling import Labeling, LabelingGraph
+from graph_eval.graph.labeling import Labeling, labeling_graph
+from graph_eval.graph.plain_graph import graph_of
+from graph_eval.graph.positive_cycles import Loop
+from graph_eval.rules.rules import Rules
+from graph_eval.shop.errors import InputError
 from graph_eval.shop.exact import next_fraction
 from graph_eval.shop.instance import Durations, Instance
 from graph_eval.shop.order import OrderLike
-from graph_eval.shop.schedule import Schedule
 
 
 def decomposed_cycle_time(
@@ -20,14 +22,16 @@ def decomposed_cycle_time(
     >>> decomposed_cycle_time(Instance.from_routes([[(0, 3), (1, 2)], [(1, 4), (0, 1)]]), [[0, 3], [2, 1]])
     Fraction(6, 1)
     """
-    evaluator = Evaluator(instance, durations)
-    graph, shop = LabelingGraph(evaluator, order, procedure), evaluator._shop
-    low, high = Fraction(0), Fraction(shop.total)
+    rules = Rules.of(instance, durations)
+    if not rules.shape.is_monotone:
+        raise InputError("where cycles mix, a longer T may not fit, so bisection cannot find T(π); use the graph route")
+    graph = labeling_graph(graph_of(rules), order, procedure)
+    low, high = Fraction(0), Fraction(rules.total)
     while low < high:
-        middle = ((low + high) / 2).limit_denominator(shop.height)
+        middle = ((low + high) / 2).limit_denominator(rules.height)
         trial = middle if middle < high else low
-        if isinstance(graph.label(trial / shop.scale, evaluator.durations), Schedule):
-            high = trial
+        if isinstance(graph.times(trial), Loop):
+            low = next_fraction(trial, rules.height)
         else:
-            low = next_fraction(trial, shop.height)
-    return high / shop.scale
+            high = trial
+    return high / rules.scale

@@ -133,15 +133,15 @@ def mend_step(network: Network, frontier: Frontier, edge: int, overkill: int) ->
 
 
 @kernel
-def mend_durations(network: Network, frontier: Frontier, operations: Ints, work: int) -> int:
-    """Give each operation its suggested time, unless that costs more elsewhere. Returns how many ``work`` covered."""
-    for done in range(len(operations)):
-        edge = 4 * operations[done]
+def mend_edges(network: Network, frontier: Frontier, edges: Ints, work: int) -> int:
+    """Satisfy each of these priced edges, unless that costs more elsewhere. Returns how many ``work`` covered."""
+    for done in range(len(edges)):
+        edge = edges[done]
         while network.room[edge] > 0 and shortfall(network, edge) > 0:
             if work < 0:
                 return done
             work -= mend_step(network, frontier, edge, np.int64(0))[1]
-    return len(operations)
+    return len(edges)
 
 
 @kernel

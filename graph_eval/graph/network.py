@@ -1,100 +1,87 @@
-"""H(π) as the network of events that the flow kernels work on."""
+"""H(π) as the network that the flow kernels work on."""
 
-import math
-from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from graph_eval.graph.evaluator import Evaluator
+from graph_eval.graph.event_arcs import Arcs
 from graph_eval.graph.flow_kernel import UNLIMITED, Network
 from graph_eval.graph.kernel_layout import Ints
-from graph_eval.graph.labeling_kernel import relax_arcs
-from graph_eval.graph.links_kernel import link
+from graph_eval.graph.order_graph import OrderGraph
+from graph_eval.graph.positive_cycles import Loop
+from graph_eval.rules.rules import Rules
 from graph_eval.shop.errors import InputError
-from graph_eval.shop.exact import common_denominator, scaled
+
+#: Each arc is two edges, and each operation has two arcs of its own.
+EDGES_PER_OPERATION = 4
 
 
-class Arcs(NamedTuple):
-    tail: Ints
-    head: Ints
-    lag: Ints
-    height: Ints
+class OrderNetwork(NamedTuple):
+    """The network of an order at one T, in ticks that are ``refinement`` times finer than the rules'.
 
-    @classmethod
-    def join(cls, *parts: "Arcs") -> "Arcs":
-        return cls(*(np.concatenate(columns).astype(np.int64) for columns in zip(*parts, strict=True)))
+    After the operations' own arcs come those whose ``heights`` are given, then the pulled operations' longest
+    durations, and last their suggested durations as upper limits that may be broken at a price.
+    """
+
+    network: Network
+    heights: Ints
+    refinement: int
+    longest_edges: Ints
+    stretch_edges: Ints
 
 
-class EventGraph:
-    """Operations that must take the evaluator's durations, and wish to take longer. Times are in 1/``scale``."""
-
-    def __init__(self, evaluator: Evaluator, wishes: Sequence[Fraction]) -> None:
-        self.evaluator, self.shop = evaluator, evaluator._shop.arrays
-        self.scale = math.lcm(evaluator._shop.scale, common_denominator(wishes))
-        self._finer = self.scale // evaluator._shop.scale
-        wished = scaled(wishes, self.scale)
-        #: No path is longer, so no cycle time above this constrains anything.
-        self.total = (evaluator._shop.total - int(self.shop.duration.sum())) * self._finer + sum(wished) + 1
-        self.require_room(1)
-        self.wished = np.array(wished, np.int64)
-        self.least = self.shop.duration[: self.shop.operations] * self._finer
-        self.job_arcs = self._arcs_into(self.shop.job_prev, self.shop.lag)
-
-    def require_room(self, refinement: int) -> None:
-        if self.total * refinement * (self.evaluator._shop.height + 2) * 4 >= UNLIMITED:
-            raise InputError(
-                "the durations and the cycle time together are too large or too fine to compute with exactly; "
-                "round them, or use another unit"
-            )
-
-    def network(self, order: Ints, cycle_time: Fraction, prices: Ints) -> tuple[Network, Ints, int]:
-        """The network of an order at its earliest schedule for a T of at least T(π), its heights, and its scale."""
-        links = self.evaluator._workspace.links
-        link(self.shop, order, links)
-        arcs = Arcs.join(self.job_arcs, self._arcs_into(links.machine_prev, links.setup_in))
-        rank = np.argsort(links.topological[: self.shop.operations])
-        arcs = Arcs(*(column[np.argsort(rank[arcs.tail], kind="stable")] for column in arcs))
-        period = min(cycle_time * self.scale, Fraction(self.total))
-        self.require_room(period.denominator)
-        least, gap = self.least * period.denominator, arcs.lag * period.denominator - arcs.height * period.numerator
-        starts = np.zeros_like(least)
-        if relax_arcs(arcs.tail, arcs.head, least[arcs.tail] + gap, starts, starts.copy(), self.shop.wraps + 2) >= 0:
-            raise InputError(f"the order does not fit a cycle time of {cycle_time}")
-        events = Arcs(2 * arcs.tail + 1, 2 * arcs.head, gap, arcs.height)
-        network = self.assemble(events, interleave(starts, starts + least), period.denominator, prices)
-        return network, arcs.height, self.scale * period.denominator
-
-    def assemble(self, arcs: Arcs, time: Ints, refinement: int, prices: Ints, spare_arcs: int = 0) -> Network:
-        """The operations' own arcs, then these arcs between events, then room for more."""
-        own = np.arange(2 * self.shop.operations) & -2
-        source = interleave(np.concatenate([own, arcs.tail]), np.concatenate([own + 1, arcs.head]))
-        length = np.concatenate([interleave(self.wished, self.least) * refinement, arcs.lag])
-        room = interleave(np.full(len(length), UNLIMITED), np.zeros_like(length))
-        room[: 2 * len(own) : 4] = prices
-        by_source = np.argsort(source, kind="stable")
-        next_edge, first_edge = np.full(len(source), -1), np.full(len(time), -1)
-        same = source[by_source[1:]] == source[by_source[:-1]]
-        next_edge[by_source[1:][same]] = by_source[:-1][same]
-        lasts = by_source[np.append(~same, True)]
-        first_edge[source[lasts]] = lasts
-        columns = source[np.arange(len(source)) ^ 1], interleave(length, -length), room, next_edge
-        target, length, room, next_edge = (np.append(c, np.zeros(2 * spare_arcs, np.int64)) for c in columns)
-        return Network(target, length, room, next_edge, first_edge, time)
-
-    def _arcs_into(self, previous: np.ndarray, lag: Ints) -> Arcs:
-        """One arc per operation that has such a predecessor, with wrap nodes turned back into heights."""
-        size = self.shop.operations
-        head = np.flatnonzero(previous[:size] < size + self.shop.wraps)
-        tail = previous[head]
-        return Arcs(
-            np.where(tail < size, tail, previous[tail]).astype(np.int64),
-            head,
-            lag[head] * self._finer,
-            self.shop.height[tail],
+def require_room(rules: Rules, refinement: int) -> None:
+    longest = rules.total + 1 + (0 if rules.shape.is_pairs else max(rules.most))
+    if longest * refinement * (rules.height + 2) * 4 >= UNLIMITED:
+        raise InputError(
+            "the durations and the cycle time together are too large or too fine to compute with exactly; "
+            "round them, or use another unit"
         )
 
 
-def interleave(even: Ints, odd: Ints) -> Ints:
+def order_network(graph: OrderGraph, period: Fraction, prices: Ints, stretch_price: int = 0) -> OrderNetwork:
+    """At the earliest schedule for a feasible ``period``, in ticks."""
+    refinement, pulled = period.denominator, graph.pulled
+    require_room(graph.rules, refinement)
+    times = graph.times(period)
+    if isinstance(times, Loop):
+        raise InputError(f"the order does not fit a cycle time of {period / graph.rules.scale}")
+    # An arc that is slack by more than the kernels can count is as good as one that is slack by just that much.
+    lags = graph.arcs.lag.astype(object) * refinement - graph.arcs.height.astype(object) * period.numerator
+    between = graph.arcs._replace(lag=np.maximum(lags, -UNLIMITED // 4).astype(np.int64))
+    longest, stretch = (Arcs.of(2 * pulled + 1, 2 * pulled, -t[pulled] * refinement) for t in (graph.most, graph.wished))
+    arcs = Arcs.join(between, longest, stretch)
+    network = assemble(graph.wished * refinement, graph.least * refinement, prices, arcs, times.astype(np.int64))
+    first_edge = len(network.room) - 4 * len(pulled)
+    longest_edges, stretch_edges = (first_edge + 2 * np.arange(2 * len(pulled))).reshape(2, -1)
+    network.room[stretch_edges] = stretch_price
+    return OrderNetwork(network, graph.arcs.height, refinement, longest_edges, stretch_edges)
+
+
+def assemble(wished: Ints, least: Ints, prices: Ints, arcs: Arcs, time: Ints, spare_arcs: int = 0) -> Network:
+    """The operations' own arcs, then these arcs between events, then room for more."""
+    own_tails = np.repeat(2 * np.arange(len(least)), 2)
+    tails, heads = np.concatenate([own_tails, arcs.tail]), np.concatenate([own_tails + 1, arcs.head])
+    lengths = np.concatenate([_alternating(wished, least), arcs.lag])
+    room = _alternating(np.full(len(lengths), UNLIMITED), np.zeros_like(lengths))
+    room[: EDGES_PER_OPERATION * len(least) : EDGES_PER_OPERATION] = prices
+    next_edge, first_edge = _edge_lists(_alternating(tails, heads), len(time))
+    columns = _alternating(heads, tails), _alternating(lengths, -lengths), room, next_edge
+    target, length, room, next_edge = (np.append(column, np.zeros(2 * spare_arcs, np.int64)) for column in columns)
+    return Network(target, length, room, next_edge, first_edge, time)
+
+
+def _edge_lists(source: Ints, events: int) -> tuple[Ints, Ints]:
+    """A linked list of the edges that leave each event."""
+    by_source = np.argsort(source, kind="stable")
+    next_edge, first_edge = np.full(len(source), -1), np.full(events, -1)
+    same = source[by_source[1:]] == source[by_source[:-1]]
+    next_edge[by_source[1:][same]] = by_source[:-1][same]
+    lasts = by_source[np.append(~same, True)]
+    first_edge[source[lasts]] = lasts
+    return next_edge, first_edge
+
+
+def _alternating(even: Ints, odd: Ints) -> Ints:
     return np.array([even, odd], np.int64).T.flatten()

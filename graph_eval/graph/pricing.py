@@ -7,18 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graph_eval.graph.evaluator import Evaluator
-from graph_eval.graph.flow_kernel import UNLIMITED, Frontier, mend_durations
+from graph_eval.graph.event_arcs import ArcTables
+from graph_eval.graph.flow_kernel import UNLIMITED, Frontier, mend_edges
 from graph_eval.graph.kernel_layout import Ints
-from graph_eval.graph.labeling import LabelingGraph
-from graph_eval.graph.network import EventGraph
+from graph_eval.graph.network import EDGES_PER_OPERATION, order_network, require_room
+from graph_eval.graph.order_graph import OrderGraph
+from graph_eval.graph.plain_graph import graph_of
+from graph_eval.graph.shop_graph import ShopGraph
+from graph_eval.rules.rules import Rules
 from graph_eval.shop.errors import InputError
-from graph_eval.shop.exact import Number, common_denominator, next_fraction, scaled, show, to_amount
+from graph_eval.shop.exact import Number, common_denominator, next_fraction, previous_fraction, scaled, show, to_amount
 from graph_eval.shop.instance import Instance
-from graph_eval.shop.order import OrderLike
+from graph_eval.shop.order import Order, OrderLike, as_order, machines_of
 from graph_eval.shop.schedule import Schedule
 
 _WORK_PER_SLICE = 200_000
+
+Interruption = Callable[[], bool]
 
 
 def cheapest_schedule(
@@ -35,20 +40,20 @@ def cheapest_schedule(
     """
     if cycle_time is not None and cycle_cost is not None:
         raise InputError("give a cycle time to meet or a cycle cost, not both")
-    pricer = Pricer(Evaluator(instance))
-    flat, least = pricer.evaluator.flatten(order), pricer.evaluator.cycle_time(order)
+    pricer, valid = Pricer(graph_of(Rules.of(instance))), as_order(instance, order)
+    least = pricer.fastest.cycle_time(valid)
     if cycle_cost is not None:
-        return pricer.schedule(pricer.at_price(flat, least, to_amount(cycle_cost, "the cycle cost")))
+        return pricer.schedule(pricer.at_price(valid, least, to_amount(cycle_cost, "the cycle cost")))
     limit = least if cycle_time is None else to_amount(cycle_time, "the cycle time")
     if limit < least:
         raise InputError(f"the order needs a cycle time of {show(least)}, so it cannot meet {show(limit)}")
-    return pricer.schedule(pricer.at(flat, limit))
+    return pricer.schedule(pricer.within(valid, least, limit))
 
 
 class Plan(NamedTuple):
     """An order with its durations, in 1/``scale``. ``relief`` is what one more time unit per cycle would save."""
 
-    order: Ints
+    order: Order
     cycle_time: Fraction
     cost: Fraction
     relief: Fraction
@@ -57,114 +62,146 @@ class Plan(NamedTuple):
     #: False if time ran out: the durations are then feasible, but perhaps not the cheapest.
     finished: bool = True
 
-
-Interruption = Callable[[], bool]
+    def value(self, price: Fraction) -> Fraction:
+        return price * self.cycle_time + self.cost
 
 
 class Pricer:
-    """An instance prepared for the pricing of many orders. The evaluator's durations are the minima."""
+    """A shop prepared for the pricing of many orders. ``fastest`` is its graph at free durations."""
 
-    def __init__(self, evaluator: Evaluator) -> None:
-        self.evaluator, instance = evaluator, evaluator.instance
-        self.graph = EventGraph(evaluator, instance.durations("suggested"))
-        costs = [op.cost for op in instance.operations]
+    def __init__(self, fastest: ShopGraph) -> None:
+        self.fastest, self.rules = fastest, Rules.of(fastest.instance, "free", "cost")
+        require_room(self.rules, 1)
+        self._tables = ArcTables(self.rules)
+        costs = [op.cost for op in fastest.instance.operations]
         self.price_scale = common_denominator(costs)
         prices = scaled(costs, self.price_scale)
-        self._free = [op for op, price in enumerate(prices) if not price]
-        if (sum(prices) + 1) * (len(self._free) + 1) * 4 >= UNLIMITED:
+        #: How many durations can stray from the suggested one at no cost: by hurrying for free, or by running slower.
+        self._unpriced = prices.count(0) + len(self._tables.pulled)
+        if (sum(prices) + 1) * (self._unpriced + 1) * 4 >= UNLIMITED:
             raise InputError("the costs are too large or too fine to compute with exactly; round them")
         self.prices = np.array(prices, np.int64)
 
     @cached_property
-    def relaxed(self) -> Evaluator:
-        """An evaluator at the shortest durations that cost nothing."""
-        operations = self.evaluator.instance.operations
-        return Evaluator(self.evaluator.instance, [op.suggested if op.cost else op.min for op in operations])
+    def relaxed(self) -> ShopGraph:
+        """The graph at the shortest durations that cost nothing."""
+        return graph_of(self.rules.without_costly_hurry())
+
+    @property
+    def longest_useful(self) -> Fraction:
+        """No order gains from a longer cycle time."""
+        return self.rules.time(self.rules.total + 1)
 
     def max_height(self, least: Fraction) -> int:
-        """The largest denominator that a best T of at least ``least`` can have, in the graph's scale."""
-        height = self.evaluator._shop.height
-        return max(1, min(height, self.graph.total // (least * self.graph.scale))) if least else height
+        """The largest denominator that a best T of at least ``least`` can have, in the rules' ticks."""
+        return self.rules.max_denominator(least) or self.rules.total + 1
 
-    def at(self, order: Ints, cycle_time: Fraction, interrupted: Interruption = bool) -> Plan:
-        """The cheapest durations for a cycle time of at least T(π)."""
-        return self._solve(order, cycle_time, self.prices, interrupted)
+    def at(self, order: Order, cycle_time: Fraction, interrupted: Interruption = bool) -> Plan:
+        """The cheapest durations at a cycle time that the order allows."""
+        return self._solve(self._graph(order), cycle_time, interrupted)
 
-    def at_price(self, order: Ints, least: Fraction, price: Fraction, interrupted: Interruption = bool) -> Plan:
-        """The least ``price * T + cost`` for T from ``least`` up.
+    def within(self, order: Order, least: Fraction, limit: Fraction, interrupted: Interruption = bool) -> Plan:
+        """The cheapest durations at any T from T(π), which is ``least``, up to the limit."""
+        graph = self._graph(order)
+        if self.rules.shape.is_monotone:
+            return self._solve(graph, limit, interrupted)
+        return self._best_between(graph, least, min(limit, self.longest_useful), Fraction(0), interrupted)
 
-        Cost is convex in T, and bends only at lengths over heights. Tangents at the ends of the interval that holds
-        the minimum cross at the next T to try.
+    def at_price(self, order: Order, least: Fraction, price: Fraction, interrupted: Interruption = bool) -> Plan:
+        """The least ``price * T + cost`` for T from T(π), which is ``least``, up."""
+        ceiling = self.relaxed.cycle_time_if_feasible(order)
+        best = self._best_between(self._graph(order), least, ceiling or self.longest_useful, price, interrupted)
+        if not best.finished and ceiling is not None and self.rules.shape.is_pairs:
+            return min(best, self._unhurried(order, ceiling), key=lambda plan: plan.value(price))
+        return best
+
+    def schedule(self, plan: Plan, interrupted: Interruption = bool, tighten: bool = True) -> Schedule:
+        """The earliest schedule of a plan; with ``tighten``, at the least T that its durations allow."""
+        graph, instance = self._graph(plan.order), self.fastest.instance
+        if self._unpriced and plan.finished:
+            calm = self._solve(graph, plan.cycle_time, interrupted, calmly=True)
+            plan = calm if calm.finished else plan
+        durations, cycle_time = self._exact_durations(graph, plan), plan.cycle_time
+        if tighten and not (plan.cost and plan.finished and self.rules.shape.is_pairs):
+            cycle_time = graph_of(Rules.of(instance, durations)).cycle_time(plan.order)
+        schedule = graph.label(cycle_time, durations)
+        assert isinstance(schedule, Schedule)
+        return schedule
+
+    def _graph(self, order: Order) -> OrderGraph:
+        return OrderGraph(self._tables, order, self.fastest.rank(order))
+
+    def _best_between(
+        self, graph: OrderGraph, least: Fraction, ceiling: Fraction, price: Fraction, interrupted: Interruption
+    ) -> Plan:
+        """Cost is convex in T, and bends only at lengths over heights.
+
+        The tangents at the ends of the interval that holds the minimum cross at the next T to try.
         """
-        low = self.at(order, least, interrupted)
-        if not low.finished or (low.relief > price and interrupted()):
-            return min(low, self._unhurried(order), key=lambda plan: price * plan.cycle_time + plan.cost)
-        if low.relief <= price:
+        low = self._solve(graph, least, interrupted)
+        if not low.finished or low.relief <= price or least >= ceiling:
             return low
-        high = self.at(order, self.relaxed._flat_cycle_time(order), interrupted)
-        best = min(low, high, key=lambda plan: price * plan.cycle_time + plan.cost)
-        scale, height = self.graph.scale, self.evaluator._shop.height
+        if interrupted():
+            return low._replace(finished=False)
+        high = self._solve(graph, graph.longest_cycle_time(ceiling), interrupted)
+        best = min(low, high, key=lambda plan: plan.value(price))
         while high.relief < price and not interrupted():
             rise = low.cost + low.relief * low.cycle_time - high.cost - high.relief * high.cycle_time
             crossing = rise / (low.relief - high.relief)
             floor = price * crossing + low.cost - low.relief * (crossing - low.cycle_time)
-            if floor >= price * best.cycle_time + best.cost:
+            trial = self._bend_near(crossing, low.cycle_time, high.cycle_time, self.max_height(least))
+            if floor >= best.value(price) or trial is None:
                 return best
-            trial = (crossing * scale).limit_denominator(height) / scale
-            if not low.cycle_time < trial < high.cycle_time:
-                trial = next_fraction(low.cycle_time * scale, height) / scale
-                if crossing > trial:
-                    trial = -next_fraction(-high.cycle_time * scale, height) / scale
-                if not low.cycle_time < trial < high.cycle_time:
-                    return best
-            plan = self.at(order, trial, interrupted)
-            best = min(best, plan, key=lambda plan: price * plan.cycle_time + plan.cost)
+            plan = self._solve(graph, trial, interrupted)
+            best = min(best, plan, key=lambda plan: plan.value(price))
             low, high = (plan, high) if plan.relief > price else (low, plan)
         return best._replace(finished=not interrupted())
 
-    def schedule(self, plan: Plan, interrupted: Interruption = bool, tighten: bool = True) -> Schedule:
-        """The earliest schedule of a plan; with ``tighten``, at the least T that its durations allow."""
-        if self._free and plan.finished:
-            # Hurrying at no price is still hurrying: charge it less than any real price could make up for.
-            prices = np.maximum(self.prices * (len(self._free) + 1), 1)
-            unhurried = self._solve(plan.order, plan.cycle_time, prices, interrupted)
-            plan = unhurried if unhurried.finished else plan
-        instance, factor = self.evaluator.instance, plan.scale // self.graph.scale
-        wished, least = plan.durations == self.graph.wished * factor, plan.durations == self.graph.least * factor
-        durations = [
-            op.suggested if is_wished else op.min if is_least else Fraction(duration, plan.scale)
-            for op, duration, is_wished, is_least in zip(
-                instance.operations, plan.durations.tolist(), wished.tolist(), least.tolist(), strict=True
-            )
-        ]
-        order = self.evaluator._shop.unflatten(plan.order)
-        cycle_time = plan.cycle_time
-        if tighten and not (plan.cost and plan.finished):
-            cycle_time = Evaluator(instance, durations).cycle_time(order)
-        schedule = LabelingGraph(self.evaluator, order).label(cycle_time, durations)
-        assert isinstance(schedule, Schedule)
-        return schedule
+    def _bend_near(self, wish: Fraction, low: Fraction, high: Fraction, max_height: int) -> Fraction | None:
+        """A T strictly between two others at which the cost could bend, if there is one."""
+        scale = self.rules.scale
+        first = next_fraction(low * scale, max_height) / scale
+        last = previous_fraction(high * scale, max_height) / scale
+        nearest = (wish * scale).limit_denominator(max_height) / scale
+        return min(max(nearest, first), last) if first <= last else None
 
-    def _unhurried(self, order: Ints) -> Plan:
+    def _unhurried(self, order: Order, cycle_time: Fraction) -> Plan:
         """A plan that costs nothing, and takes no time to find."""
-        durations, zero = np.where(self.prices > 0, self.graph.wished, self.graph.least), Fraction(0)
-        return Plan(
-            order, self.relaxed._flat_cycle_time(order), zero, zero, durations, self.graph.scale, finished=False
-        )
+        durations = np.array(self.relaxed.rules.least, np.int64)
+        return Plan(order, cycle_time, Fraction(0), Fraction(0), durations, self.rules.scale, finished=False)
 
-    def _solve(self, order: Ints, cycle_time: Fraction, prices: Ints, interrupted: Interruption) -> Plan:
-        network, heights, scale = self.graph.network(order, cycle_time, prices)
-        frontier, size = Frontier.allocate(network), len(order)
+    def _solve(self, graph: OrderGraph, cycle_time: Fraction, interrupted: Interruption, calmly: bool = False) -> Plan:
+        """``calmly`` also charges for straying at no cost, but less than any real price could make up for."""
+        prices = np.maximum(self.prices * (self._unpriced + 1), 1) if calmly else self.prices
+        period = min(cycle_time, self.longest_useful) * self.rules.scale
+        network, heights, refinement, _, stretch_edges = order_network(graph, period, prices, int(calmly))
+        size, scale = self.rules.size, self.rules.scale * refinement
         # Late operations first: they push few others along.
-        waiting = np.argsort(-network.time[::2], kind="stable")
-        while len(waiting := waiting[mend_durations(network, frontier, waiting, _WORK_PER_SLICE) :]):
+        late_first = np.argsort(-network.time[: 2 * size : 2], kind="stable")
+        waiting = np.concatenate([EDGES_PER_OPERATION * late_first, stretch_edges])
+        frontier = Frontier.allocate(network)
+        while len(waiting := waiting[mend_edges(network, frontier, waiting, _WORK_PER_SLICE) :]):
             if interrupted():
                 break
-        wished = network.length[: 4 * size : 4]
-        durations = np.minimum(network.time[1::2] - network.time[::2], wished)
+        spans, wished = network.time[1 : 2 * size : 2] - network.time[: 2 * size : 2], graph.wished * refinement
+        durations = np.minimum(spans, wished)
         cost = Fraction(_dot(wished - durations, self.prices), scale * self.price_scale)
-        relief = Fraction(_dot(heights, network.room[4 * size + 1 :: 2]), self.price_scale)
-        return Plan(order, cycle_time, cost, relief, durations, scale, finished=not len(waiting))
+        durations[graph.pulled] = spans[graph.pulled]
+        flows = network.room[EDGES_PER_OPERATION * size + 1 :: 2]
+        relief = Fraction(_dot(heights, flows), self.price_scale)
+        return Plan(graph.order, cycle_time, cost, relief, durations, scale, finished=not len(waiting))
+
+    def _exact_durations(self, graph: OrderGraph, plan: Plan) -> list[Fraction]:
+        """Most are the instance's own fractions, which saves making and comparing new ones."""
+        instance, refinement = self.fastest.instance, plan.scale // self.rules.scale
+        units = machines_of(plan.order)
+        is_wished = (plan.durations == graph.wished * refinement).tolist()
+        is_least = (plan.durations == graph.least * refinement).tolist()
+        durations = []
+        for op, ticks in enumerate(plan.durations.tolist()):
+            times = (self.rules.choices and instance.option(op, units[op])) or instance.operations[op]
+            durations.append(times.suggested if is_wished[op] else times.min if is_least[op] else Fraction(ticks, plan.scale))
+        return durations
 
 
 def _dot(sparse: Ints, other: Ints) -> int:

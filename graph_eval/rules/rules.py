@@ -109,6 +109,20 @@ class Rules(Structure):
             },
         )
 
+    def with_durations(self, durations: list[int]) -> Self:
+        """The same rules with these durations, on whichever machine."""
+        return replace(self, least=durations, wished=durations, most=durations, timings={})
+
+    def without_costly_hurry(self) -> Self:
+        """The same rules, in which only the operations that hurry for free may do so."""
+        is_priced = [bool(task.cost) for task in self.instance.operations]
+        least = [wished if priced else low for low, wished, priced in zip(self.least, self.wished, is_priced, strict=True)]
+        timings = dict(self.timings)
+        for op in filter(is_priced.__getitem__, self.timings):
+            timings[op] = {unit: timing._replace(least=timing.wished) for unit, timing in timings[op].items()}
+            least[op] = min(timing.least for timing in timings[op].values())
+        return replace(self, least=least, timings=timings)
+
     def holding(self, time: Fraction) -> Self:
         """The same rules on the coarsest grid that also holds this time."""
         return self.refined((time * self.scale).denominator)
@@ -141,6 +155,12 @@ class Rules(Structure):
     @cached_property
     def busy_resources(self) -> list[int]:
         return [index for index, resource in enumerate(self.resources) if resource.holds]
+
+    @cached_property
+    def precedences(self) -> dict[tuple[int, int], str]:
+        """The pairs of operations of which one ends before the other starts in any order, each with the arc's kind."""
+        forward = (arc for arc in self.arcs if not arc.height and arc.tail == end_of(self.owners[arc.tail]))
+        return {(self.owners[arc.tail], self.owners[arc.head]): arc.kind for arc in forward}
 
     @cached_property
     def needed_arcs(self) -> Sequence[EventArc]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graph_eval.graph.evaluator import Evaluator
+from graph_eval.graph.plain_graph import PlainGraph
 from graph_eval.graph.kernel_layout import Ints
 from graph_eval.runtime.stopping import Stop
 from graph_eval.search.orders import distance, random_order, relinked
@@ -20,6 +20,10 @@ _MOST_MEMBERS, _LAST_EPOCH_TO_GROW = 30, 8
 _GENERATIONS = 8
 # The distance that members keep at first, as a share of the distance between unrelated local optima.
 _RADIUS = 0.3
+# An epoch goes on for this share longer once members may be alike, so that it converges.
+_CONVERGING_SHARE = 0.2
+# Beyond these sizes a run would outlast any usual time limit, or spend all of it on the way down from a random order.
+_MOST_OPERATIONS_FOR_PATIENCE, _MOST_OPERATIONS_FOR_RANDOM_STARTS = 2000, 1000
 
 
 class _Member(NamedTuple):
@@ -40,7 +44,7 @@ class Population:
 
     def __init__(
         self,
-        evaluator: Evaluator,
+        graph: PlainGraph,
         start: Ints,
         *,
         seed: int,
@@ -48,7 +52,7 @@ class Population:
         iterations: int | None = None,
         report: Callable[[Fraction, Ints], None] | None = None,
     ) -> None:
-        self._evaluator, self._shop, self._seed, self._report = evaluator, evaluator._shop.arrays, seed, report
+        self._graph, self._shop, self._seed, self._report = graph, graph.shop, seed, report
         self._lag = max(4, 2 * workers)
         self._limit = math.inf if iterations is None else iterations
         self._turn = threading.Condition()
@@ -56,9 +60,9 @@ class Population:
         self._finished: dict[int, tuple[_Member, int]] = {}
         self._members: list[_Member] = []
         self._epoch, self._age, self._spread = 0, 0, 0.0
-        self.best = _Member(evaluator._flat_cycle_time(start), start)
+        self.best = _Member(graph.flat_cycle_time(start), start)
         #: The search ends on reaching this value. Raise it as better bounds become known.
-        self.target = evaluator.lower_bound
+        self.target = graph.lower_bound
         self.iterations = 0
         self.last_gain = 0
 
@@ -87,7 +91,7 @@ class Population:
         """One run from an order that was found elsewhere, in a region that the population may never have seen."""
         generator = np.random.default_rng(self._seed)
         value, order, _ = walk(
-            self._evaluator, order, generator, stop, patience=self._patience, budget=math.inf, target=self.target
+            self._graph, order, generator, stop, patience=self._patience, budget=math.inf, target=self.target
         )
         self.offer(value, order)
 
@@ -109,7 +113,7 @@ class Population:
             start = relinked(self._shop, start, goal, self._swaps(start, goal), generator)
         live = self._improved if self._limit == math.inf else None
         value, order, moves = walk(
-            self._evaluator, start, generator, stop, patience=patience, budget=budget, target=self.target, report=live
+            self._graph, start, generator, stop, patience=patience, budget=budget, target=self.target, report=live
         )
         with self._turn:
             self._finished[ticket] = _Member(value, order), max(moves, 1)
@@ -127,7 +131,7 @@ class Population:
 
     @property
     def _patience(self) -> int:
-        return round(_FIRST_PATIENCE * min(self._shop.operations, 2000) * self._growth)
+        return round(_FIRST_PATIENCE * min(self._shop.operations, _MOST_OPERATIONS_FOR_PATIENCE) * self._growth)
 
     def _caught_up(self) -> bool:
         # Without an iteration limit the clock decides the outcome anyway, so nobody needs to wait.
@@ -161,8 +165,7 @@ class Population:
             one, other = generator.choice(len(self._members), 2, replace=False)
             return self._members[one].order, self._members[other].order
         fresh = random_order(self._shop, generator)
-        # A large shop would spend the whole run on the way down from a random order.
-        return (fresh, fresh) if self._shop.operations <= 1000 else (self.best.order, fresh)
+        return (fresh, fresh) if self._shop.operations <= _MOST_OPERATIONS_FOR_RANDOM_STARTS else (self.best.order, fresh)
 
     def _swaps(self, start: Ints, goal: Ints) -> int:
         return min(distance(self._shop, start, goal) // 2 + 1, 2 * self._shop.operations)
@@ -181,5 +184,5 @@ class Population:
         rival = max(near or range(len(members)), key=lambda index: members[index].value)
         if child.value <= min(members[index].value for index in near or [rival]):
             members[rival] = child
-        if left <= -0.2:
+        if left <= -_CONVERGING_SHARE:
             self._epoch, self._age, self._members = self._epoch + 1, 0, []

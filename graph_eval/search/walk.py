@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from graph_eval.graph.evaluator import Evaluator
+from graph_eval.graph.plain_graph import PlainGraph
 from graph_eval.graph.kernel_layout import Ints, Links
 from graph_eval.runtime.stopping import WORK_PER_SLICE, Stop
 from graph_eval.search import walk_kernel as kernel
@@ -19,7 +19,7 @@ _REACH, _REACH_WITH_SETUPS = 24, 8
 
 
 def walk(
-    evaluator: Evaluator,
+    graph: PlainGraph,
     start: Ints,
     generator: np.random.Generator,
     stop: Stop,
@@ -30,10 +30,10 @@ def walk(
     report: Callable[[Fraction, Ints], None] | None = None,
 ) -> tuple[Fraction, Ints, int]:
     """Search until ``patience`` moves bring no gain. Returns the best T, its order and the number of moves."""
-    shop, scale, workspace = evaluator._shop.arrays, evaluator._shop.scale, evaluator._workspace
+    shop, scale, workspace = graph.shop, graph.rules.scale, graph.workspace
     links, paths = Links.allocate(shop), Paths.allocate(shop, int(generator.integers(2**63)))
     state = kernel.Walk.allocate(shop)
-    best, best_order = evaluator._flat_cycle_time(start), start
+    best, best_order = graph.flat_cycle_time(start), start
     counts = state.counts
     counts[kernel.TENURE] = generator.integers(*_TENURES)
     counts[kernel.REACH] = _REACH_WITH_SETUPS if shop.has_setups else _REACH
@@ -47,7 +47,7 @@ def walk(
         if steps <= 0:
             break
         kernel.tabu_steps(shop, links, paths, state, workspace.table, workspace.policy, steps, float(target * scale))
-        if counts[kernel.LAST_GAIN] > last_gain and (value := evaluator._flat_cycle_time(state.best)) < best:
+        if counts[kernel.LAST_GAIN] > last_gain and (value := graph.flat_cycle_time(state.best)) < best:
             best, best_order = value, state.best.copy()
             if report:
                 report(best, best_order)

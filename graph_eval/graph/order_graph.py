@@ -1,0 +1,216 @@
+"""H(π) of one order in any shop: its interval of cycle times, its earliest schedule, and the cycles that limit it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+
+import numpy as np
+
+from graph_eval.graph.cycles import Cycle, closed_cycle, deadlock_error, misfit_error
+from graph_eval.graph.event_arcs import Arcs, ArcTables, Ring, decisions_of
+from graph_eval.graph.kernel_layout import Ints
+from graph_eval.graph.positive_cycles import Loop, earliest_times, greatest_period, least_period
+from graph_eval.rules.fields import GATE
+from graph_eval.rules.structure import end_of
+from graph_eval.shop.errors import InfeasibleOrder
+from graph_eval.shop.exact import common_denominator, scaled
+from graph_eval.shop.instance import Arc, ArcKind
+from graph_eval.shop.occupation import VehicleMove
+from graph_eval.shop.order import Order
+from graph_eval.shop.schedule import Schedule
+
+
+class OrderGraph:
+    """``arcs`` has the rules' arcs, then the rings'. ``least``, ``wished`` and ``most`` are for the chosen machines.
+
+    ``rank`` numbers the operations so that most arcs lead upwards, which lets one pass carry a label along a path.
+    """
+
+    def __init__(self, tables: ArcTables, order: Order, rank: Ints | None = None) -> None:
+        self.rules, self.order, self.pulled = tables.rules, order, tables.pulled
+        self._tables, self._rank = tables, rank
+        options, self._rings = decisions_of(self.rules, order)
+        self._fixed_rows = tables.applying(options)
+        around, self._before, self._after = tables.around(self._rings)
+        self.arcs = Arcs.join(tables.fixed.select(self._fixed_rows), around)
+        rules = self.rules
+        self.least, self.wished, self.most = (np.array(times, np.int64) for times in (rules.least, rules.wished, rules.most))
+        for unit, sequence in enumerate(order if rules.timings else ()):
+            for op in sequence:
+                self.least[op], self.wished[op], self.most[op] = rules.timing(op, unit)
+
+    @property
+    def events(self) -> int:
+        return len(self.rules.owners)
+
+    def cycle_time(self, least: Ints | None = None) -> Fraction:
+        """T(π), or with other ``least`` durations. Raises `InfeasibleOrder` if no T fits."""
+        return self._tightest(self.least if least is None else least)[0]
+
+    def critical_cycle(self) -> Cycle:
+        return self._cycle(self._tightest(self.least)[1])
+
+    def longest_cycle_time(self, ceiling: Fraction) -> Fraction:
+        """The largest T up to the ceiling that the order allows, given that it allows one."""
+        if self.rules.shape.is_monotone:
+            return ceiling
+        arcs = self._with_durations(self.arcs, self.least, self.most)
+        return greatest_period(arcs, self.events, ceiling * self.rules.scale).period / self.rules.scale
+
+    def times(self, period: Fraction) -> np.ndarray | Loop:
+        """The earliest times of all events, in ticks over the denominator of ``period``, which is in ticks."""
+        return self._label(self._with_durations(self.arcs, self.least, self.most), period)
+
+    def label(self, cycle_time: Fraction, durations: Sequence[Fraction] | None = None) -> Schedule | Cycle:
+        """The earliest schedule at this T, or a cycle that refutes it. ``durations`` fixes them."""
+        scale, arcs, least, most = self.rules.scale, self.arcs, self.least, self.most
+        if durations is not None:
+            scale = math.lcm(scale, common_denominator(durations))
+            least = most = np.array(scaled(durations, scale), object)
+            arcs = arcs._replace(lag=arcs.lag.astype(object) * (scale // self.rules.scale))
+        period = cycle_time * scale
+        times = self._label(self._with_durations(arcs, least, most), period)
+        if isinstance(times, Loop):
+            return self._cycle(times, Fraction(times.length, scale))
+        return self._schedule(cycle_time, times.tolist(), scale * period.denominator, durations)
+
+    def single_run(self) -> list[tuple[Fraction, Fraction]]:
+        """Each operation's earliest start and end in G(π), where the shop makes the mix only once."""
+        rings = [_as_served_once(ring) for ring in self._rings]
+        arcs = Arcs.join(self._tables.fixed.select(self._fixed_rows), self._tables.around(rings)[0])
+        arcs = self._with_durations(arcs.select(arcs.height == 0), self.least, self.most)
+        times = self._label(arcs, Fraction(0))
+        if isinstance(times, Loop):
+            raise InfeasibleOrder("the order cannot be run for one cycle alone, without the cycles around it")
+        exact = [self.rules.time(ticks) for ticks in times[: 2 * self.rules.size].tolist()]
+        return list(zip(exact[::2], exact[1::2], strict=True))
+
+    def critical_neighbours(self) -> list[tuple[int, int]]:
+        """The operations that follow each other on a machine along the critical cycle."""
+        rows = (row - len(self._fixed_rows) for row in self._tightest(self.least)[1].rows)
+        on_rings = [row for row in rows if 0 <= row < len(self._before)]
+        holds = ((self.rules.holds[self._before[row]], self.rules.holds[self._after[row]]) for row in on_rings)
+        return [(a.operation, b.operation) for a, b in holds if a is not b and a.resource < len(self.order)]
+
+    def between_operations(self) -> list[Arc]:
+        """The arcs, each restated from an end to a start at the least durations."""
+        rows = range(len(self.arcs.tail))
+        opened = [row for row in rows if self.rules.owners[self.arcs.tail[row]] == GATE]
+        closing = [row for row in rows if self.rules.owners[self.arcs.head[row]] == GATE]
+        direct = [self._restated(row, row) for row in sorted({*rows} - {*opened, *closing})]
+        return direct + [self._restated(into, out) for into in closing for out in opened]
+
+    def _with_durations(self, arcs: Arcs, least: np.ndarray, most: np.ndarray) -> Arcs:
+        starts = 2 * np.arange(self.rules.size)
+        shortest = Arcs.of(starts, starts + 1)._replace(lag=least)
+        longest = Arcs.of(2 * self.pulled + 1, 2 * self.pulled)._replace(lag=-most[self.pulled])
+        return Arcs.join(arcs, shortest, longest)
+
+    def _sequence(self, arcs: Arcs) -> Ints:
+        """Operation by operation: its pick-up, its start, its end. A gate comes first."""
+        owner = self._owners[arcs.tail]
+        rank = owner if self._rank is None else np.where(owner == GATE, -1, self._rank[owner])
+        stage = np.where(arcs.tail < 2 * self.rules.size, 1 + arcs.tail % 2, 0)
+        return np.argsort(3 * rank + stage, kind="stable")
+
+    @cached_property
+    def _owners(self) -> Ints:
+        extra = np.array(self.rules.owners[2 * self.rules.size :], np.int64)
+        return np.concatenate([np.arange(2 * self.rules.size) // 2, extra])
+
+    def _label(self, arcs: Arcs, period: Fraction) -> np.ndarray | Loop:
+        sequence = self._sequence(arcs)
+        times = earliest_times(arcs.select(sequence), self.events, period)
+        return times._replace(rows=sequence[times.rows].tolist()) if isinstance(times, Loop) else times
+
+    def _tightest(self, least: Ints) -> tuple[Fraction, Loop]:
+        self._require_no_instant_deadlock()
+        arcs = self._with_durations(self.arcs, least, self.most)
+        sequence = self._sequence(arcs)
+        limit = least_period(arcs.select(sequence), self.events)
+        cycle_time = limit.period / self.rules.scale
+        if limit.conflict:
+            cycle = self._cycle(limit.conflict._replace(rows=sequence[limit.conflict.rows].tolist()))
+            raise misfit_error(self.rules.instance, cycle, cycle_time)
+        assert limit.loop is not None, "every ring is a cycle"
+        return cycle_time, limit.loop._replace(rows=sequence[limit.loop.rows].tolist())
+
+    def _require_no_instant_deadlock(self) -> None:
+        """Operations that take no time can wait for each other in a circle without any cycle being too long."""
+        if self.least.all():
+            return
+        reasons = dict(self.rules.precedences)
+        for resource, sequence in zip(self.rules.resources, self.order, strict=False):
+            reasons |= {} if resource.has_ring else dict.fromkeys(pairwise(sequence), resource.name)
+        waits: TopologicalSorter[int] = TopologicalSorter()
+        for before, after in reasons:
+            if not self.least[before]:
+                waits.add(after, before)
+        try:
+            waits.prepare()
+        except CycleError as error:
+            circle = [(after, before, reasons[before, after]) for before, after in pairwise(error.args[1])]
+            raise deadlock_error(self.rules.instance, circle[::-1]) from None
+
+    def _schedule(
+        self, cycle_time: Fraction, times: list[int], scale: int, durations: Sequence[Fraction] | None
+    ) -> Schedule:
+        rules = self.rules
+        starts, ends = times[: 2 * rules.size : 2], times[1 : 2 * rules.size : 2]
+        if durations is None:
+            durations = [Fraction(end - start, scale) for start, end in zip(starts, ends, strict=True)]
+        moves = [
+            VehicleMove(op, resource.name, Fraction(times[rules.pickups[op]], scale))
+            for resource, ring in zip(rules.resources, self._rings, strict=True)
+            if resource.kind == "vehicle"
+            for op in (rules.holds[hold].operation for hold in ring.holds)
+        ]
+        exact_starts = [Fraction(start, scale) for start in starts]
+        return Schedule(rules.instance, cycle_time, exact_starts, durations, self.order, moves)
+
+    def _cycle(self, loop: Loop, length: Fraction | None = None) -> Cycle:
+        arcs, resources = zip(*self._steps([row for row in loop.rows if row < len(self.arcs.tail)]), strict=True)
+        return closed_cycle(arcs, self.rules.time(loop.length) if length is None else length, resources)
+
+    def _steps(self, rows: list[int]) -> Iterator[tuple[Arc, str]]:
+        """The arcs of a cycle from one operation to another, each with the resource whose ring it is on, if any."""
+        owners, arcs = self.rules.owners, self.arcs
+        between = [row for row in rows if owners[arcs.tail[row]] != owners[arcs.head[row]] or arcs.height[row]]
+        between = between or rows
+        for row, following in zip(between, [*between[1:], between[0]], strict=True):
+            if owners[arcs.tail[row]] != GATE:
+                arc = self._restated(row, following if owners[arcs.head[row]] == GATE else row)
+                yield arc, self._kind(row)[1]
+
+    def _restated(self, first_row: int, last_row: int) -> Arc:
+        """The arc from the tail of one row to the head of the same row, or of the one that leaves the gate."""
+        arcs, owners = self.arcs, self.rules.owners
+        tail, head = int(arcs.tail[first_row]), int(arcs.head[last_row])
+        lag = int(arcs.lag[first_row]) + self._after_start(tail) - self._after_start(end_of(owners[tail]))
+        lag -= self._after_start(head)
+        kind = self._kind(first_row)[0]
+        return Arc(owners[tail], owners[head], self.rules.time(lag), int(arcs.height[first_row]), kind)
+
+    def _after_start(self, event: int) -> int:
+        is_end = event < 2 * self.rules.size and event % 2
+        return int(self.least[event // 2]) if is_end else 0
+
+    def _kind(self, row: int) -> tuple[ArcKind, str]:
+        if row < len(self._fixed_rows):
+            return self._tables.sources[self._fixed_rows[row]].kind, ""
+        hold = self.rules.holds[self._before[row - len(self._fixed_rows)]]
+        resource = self.rules.resources[hold.resource]
+        if resource.kind != "machine":
+            return "shared", resource.name
+        if hold.release != end_of(hold.operation):
+            return "blocking", resource.name
+        return "wrap" if self.arcs.height[row] else "machine", resource.name
+
+
+def _as_served_once(ring: Ring) -> Ring:
+    """Without other cycles around, a piece that was served as one of an earlier cycle comes later."""
+    turns = sorted(zip(ring.holds, ring.cycles, strict=True), key=lambda turn: -turn[1])
+    return Ring([hold for hold, _ in turns], [0] * len(turns))
