@@ -7,8 +7,8 @@ from graph_eval.checkers.schedules import Violation, check
 from graph_eval.compilation import compile_kernels
 from graph_eval.graph.analysis import Analysis
 from graph_eval.graph.arcs import g_arcs, h_arcs
-from graph_eval.graph.cycles import Cycle, Move
 from graph_eval.graph.bounds import KappaBounds
+from graph_eval.graph.cycles import Cycle, Move
 from graph_eval.graph.decomposition import decomposed_cycle_time
 from graph_eval.graph.evaluator import Evaluator
 from graph_eval.graph.labeling import label

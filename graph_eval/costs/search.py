@@ -8,12 +8,22 @@ from itertools import pairwise
 import numpy as np
 
 from graph_eval.costs.tree import CostTree
-from graph_eval.graph.evaluator import Evaluator
-from graph_eval.graph.kernel_layout import Ints
+from graph_eval.graph.plain_graph import PlainGraph, graph_of
 from graph_eval.graph.pricing import Interruption, Plan, Pricer
+from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.runtime.stopping import Stop
+from graph_eval.search.choice import search_for
 from graph_eval.search.orders import random_order, relinked
 from graph_eval.search.walk import walk
+from graph_eval.shop.order import Order
+
+# After this many steps without a gain, the search jumps: back to the best plan, or far away.
+_STALE_AFTER, _CHANCE_TO_GO_BACK = 30, 0.3
+# The share of the shop that a step frees grows while such parts are solved in time, and shrinks when one is not.
+_FIRST_SHARE, _LEAST_SHARE, _MOST_SHARE, _GROWTH, _SHRINKAGE = 0.3, 0.05, 0.9, 1.03, 0.92
+_SLICES_FOR_A_PART = 3
+# Larger shops get no longer kicks and runs than shops of these sizes, or one step would take all the time.
+_MOST_SWAPS, _MOST_OPERATIONS_FOR_PATIENCE = 400, 1000
 
 
 @dataclass(frozen=True)
@@ -24,22 +34,27 @@ class CostGoal:
     limit: Fraction | None
     price: Fraction
 
-    def plan(self, order: Ints, interrupted: Interruption = bool) -> Plan | None:
+    def plan(self, order: Order, interrupted: Interruption = bool) -> Plan | None:
         """The order's best durations, or None if it cannot meet the limit."""
-        least = self.pricer.evaluator._flat_cycle_time(order)
+        least = self.pricer.fastest.cycle_time_if_feasible(order)
+        if least is None:
+            return None
         if self.limit is None:
             return self.pricer.at_price(order, least, self.price, interrupted)
-        return self.pricer.at(order, self.limit, interrupted) if least <= self.limit else None
+        return self.pricer.within(order, least, self.limit, interrupted) if least <= self.limit else None
 
     def value(self, plan: Plan) -> Fraction:
-        return self.price * plan.cycle_time + plan.cost
+        return plan.value(self.price)
 
     def cycle_times(self, least: Fraction, best: Plan) -> tuple[Fraction, Fraction]:
         """The range of T in which to look for something better than ``best``, if no order beats ``least``."""
+        pricer = self.pricer
         if self.limit is not None:
-            return self.limit, self.limit
-        costless = self.pricer.relaxed._flat_cycle_time(best.order)
-        return least, max(least, min(costless, self.value(best) / self.price) if self.price else costless)
+            longest = min(self.limit, pricer.longest_useful)
+            return longest if pricer.rules.shape.is_monotone else min(least, longest), longest
+        costless = pricer.relaxed.cycle_time_if_feasible(best.order)
+        longest = pricer.longest_useful if costless is None else costless
+        return least, max(least, min(longest, self.value(best) / self.price) if self.price else longest)
 
     def tree(self, least: Fraction, best: Plan) -> CostTree:
         return CostTree(self.pricer, self.price, *self.cycle_times(least, best), self.pricer.max_height(least))
@@ -54,10 +69,10 @@ class CostSearch:
 
     def __init__(self, goal: CostGoal, start: Plan, seed: int, report: Callable[[Plan], None]) -> None:
         self._goal, self._report, self._generator = goal, report, np.random.default_rng(seed)
-        self._evaluator = goal.pricer.evaluator
-        self._tree = goal.tree(self._evaluator.lower_bound, start)
+        self._rules = goal.pricer.rules
+        self._tree = goal.tree(goal.pricer.fastest.lower_bound, start)
         self.best = self._current = start
-        self._freed_share = 0.3
+        self._freed_share = _FIRST_SHARE
         self.steps = self.last_gain = self._last_move = self._moves = 0
 
     @property
@@ -66,7 +81,7 @@ class CostSearch:
 
     @property
     def settled(self) -> bool:
-        return self.steps > 2 * self.last_gain + len(self.best.order)
+        return self.steps > 2 * self.last_gain + self._rules.size
 
     def offer(self, plan: Plan) -> None:
         if self._goal.value(plan) < self._goal.value(self.best):
@@ -76,15 +91,15 @@ class CostSearch:
 
     def step(self, stop: Stop) -> None:
         self.steps += 1
-        stale = self.steps - self._last_move > 30
-        if stale and self._generator.random() < 0.3:
+        stale = self.steps - self._last_move > _STALE_AFTER
+        if stale and self._generator.random() < _CHANCE_TO_GO_BACK:
             self._current, self._last_move = self.best, self.steps
         elif self._tree.applies and not stale and self.steps % 3:
             self._solve_a_part(stop)
-        else:
-            self._consider(self._search_on_cycle_time(stop, kick=stale), stop, anyway=stale)
+        elif order := self._search_on_cycle_time(stop, kick=stale):
+            self._consider(order, stop, anyway=stale)
 
-    def _consider(self, order: Ints, stop: Stop, anyway: bool = False) -> None:
+    def _consider(self, order: Order, stop: Stop, anyway: bool = False) -> None:
         plan = self._goal.plan(order, stop.__bool__)
         if plan is None:
             return
@@ -95,25 +110,40 @@ class CostSearch:
             self._current = plan
         self.offer(plan)
 
-    def _search_on_cycle_time(self, stop: Stop, kick: bool) -> Ints:
-        graph, generator, plan = self._goal.pricer.graph, self._generator, self._current
-        span = graph.wished - graph.least
-        now = plan.durations / (plan.scale // graph.scale) - graph.least
-        even = span * min(1.0, now.sum() / max(1, span.sum()) + generator.uniform(-0.3, 0.2))
-        mix = generator.random() * (0.2 if kick else 1)
-        extra = np.clip(mix * now + (1 - mix) * even + span * generator.normal(0, 0.1, len(span)), 0, span)
-        durations = graph.least + np.minimum(extra.astype(np.int64), span) * (self._goal.pricer.prices > 0)
-        trial = Evaluator(self._evaluator.instance, [Fraction(time, graph.scale) for time in durations.tolist()])
-        size, start = len(span), plan.order
+    def _search_on_cycle_time(self, stop: Stop, kick: bool) -> Order | None:
+        trial, start = self._trial_graph(kick), self._current.order
+        runs = [10, 30] if kick else [1, 3, 10]
+        patience = min(self._rules.size, _MOST_OPERATIONS_FOR_PATIENCE) * int(self._generator.choice(runs))
+        if isinstance(trial, PlainGraph):
+            return self._walk(trial, patience, stop, kick)
+        fits = trial.cycle_time_if_feasible(start) is not None
+        seed = int(self._generator.integers(2**31))
+        search = search_for(trial, start if fits else None, seed=seed, workers=1, iterations=patience)
+        search.run(stop)
+        self._moves += search.iterations
+        return search.best.order if search.best else None
+
+    def _trial_graph(self, kick: bool) -> ShopGraph:
+        """The shop at durations between the current ones and an even slowing of all operations, with some noise."""
+        rules, generator, plan = self._rules, self._generator, self._current
+        least = np.array(rules.least)
+        span = np.maximum(np.array(rules.wished) - least, 0)
+        gained = np.minimum(plan.durations / (plan.scale // rules.scale) - least, span)
+        even = min(1.0, gained.sum() / max(1, span.sum()) + generator.uniform(-0.3, 0.2))
+        weight = generator.random() * (0.2 if kick else 1)
+        shares = weight * gained / np.maximum(span, 1) + (1 - weight) * even + generator.normal(0, 0.1, len(span))
+        return graph_of(rules.slowed((shares.clip(0, 1) * (self._goal.pricer.prices > 0)).tolist()))
+
+    def _walk(self, graph: PlainGraph, patience: int, stop: Stop, kick: bool) -> Order:
+        generator, start = self._generator, graph.flatten(self._current.order)
         if kick or generator.random() < 0.5:
-            swaps = min(size, 400) if kick else int(generator.integers(1, 6))
+            swaps = min(len(start), _MOST_SWAPS) if kick else int(generator.integers(1, 6))
             start = relinked(graph.shop, start, random_order(graph.shop, generator), swaps, generator)
-        patience = min(size, 1000) * int(generator.choice([10, 30] if kick else [1, 3, 10]))
-        _, order, moves = walk(
-            trial, start, generator, stop, patience=patience, budget=10 * patience, target=trial.lower_bound
+        _, flat, moves = walk(
+            graph, start, generator, stop, patience=patience, budget=10 * patience, target=graph.lower_bound
         )
         self._moves += moves
-        return order
+        return graph.unflatten(flat)
 
     def _solve_a_part(self, stop: Stop) -> None:
         solved = self._tree.search(
@@ -121,14 +151,15 @@ class CostSearch:
             lambda order: self._consider(order, Stop()),
             stop,
             self._kept_pairs(),
-            slices=3,
+            slices=_SLICES_FOR_A_PART,
         )
-        self._freed_share = min(0.9, max(0.05, self._freed_share * (1.03 if solved else 0.92)))
+        share = self._freed_share * (_GROWTH if solved else _SHRINKAGE)
+        self._freed_share = min(_MOST_SHARE, max(_LEAST_SHARE, share))
 
     def _kept_pairs(self) -> list[tuple[int, int]]:
         """Keep the sequence of all but some jobs, or of all but a stretch of each machine's sequence."""
-        instance, generator, share = self._evaluator.instance, self._generator, self._freed_share
-        sequences = self._evaluator._shop.unflatten(self._current.order)
+        instance, generator, share = self._rules.instance, self._generator, self._freed_share
+        sequences = self._current.order
         if generator.random() < 0.5:
             freed = set(generator.permutation(len(instance.jobs))[: max(1, round(share * len(instance.jobs) * 0.7))])
             chains = ([op for op in ops if instance.operations[op].job not in freed] for ops in sequences)

@@ -8,13 +8,16 @@ from itertools import combinations
 import numpy as np
 
 from graph_eval.costs import tree_kernel as kernel
+from graph_eval.graph.event_arcs import Arcs, ArcTables
 from graph_eval.graph.flow_kernel import UNLIMITED, Frontier, Network
-from graph_eval.graph.kernel_layout import Ints
-from graph_eval.graph.network import Arcs
+from graph_eval.graph.network import EDGES_PER_OPERATION, assemble
 from graph_eval.graph.pricing import Pricer
 from graph_eval.runtime.stopping import Stop
 from graph_eval.shop.encodings import order_from_start_times
+from graph_eval.shop.order import Order, as_order
 
+# Beyond this the least common multiple of all heights has left 64 bits anyway.
+_MOST_HEIGHT = 50
 _MOST_PAIRS = 2000
 _WORK_PER_SLICE = 300_000
 
@@ -26,31 +29,40 @@ class CostTree:
     """
 
     def __init__(self, pricer: Pricer, price: Fraction, low: Fraction, high: Fraction, max_height: int) -> None:
-        self._pricer, graph = pricer, pricer.graph
+        self._pricer, self._rules = pricer, pricer.rules
+        rules = pricer.rules
         if low == high:
-            low = high = min(low, Fraction(graph.total, graph.scale))
-            self._refinement = (low * graph.scale).denominator
+            low = high = min(low, rules.time(rules.total))
+            self._refinement = (low * rules.scale).denominator
         else:
-            self._refinement = math.lcm(*range(1, min(max_height, 50) + 1))
-        scale = graph.scale * self._refinement
+            self._refinement = math.lcm(*range(1, min(max_height, _MOST_HEIGHT) + 1))
+        scale = rules.scale * self._refinement
         self._low, self._high = math.ceil(low * scale), math.floor(high * scale)
         price_scale = math.lcm(pricer.price_scale, price.denominator)
         self._price, self._price_factor = int(price * price_scale), price_scale // pricer.price_scale
         #: Objective values are multiples of this.
         self.step = Fraction(1, scale * price_scale)
-        savings = sum(pricer.prices.astype(object) * (graph.wished - graph.least)) * self._refinement
-        most_value = self._price * self._high + savings * self._price_factor + graph.total * self._refinement
-        swing = (self._high - self._low + 1) * pricer.evaluator._shop.height
-        pairs = sum(math.comb(len(ops), 2) for ops in pricer.evaluator.instance.machine_operations)
-        fits = pairs <= _MOST_PAIRS and most_value * (swing * kernel.OVERKILL + pairs) * 16 < UNLIMITED
-        #: Setups depend on who is adjacent, which an arc between a pair cannot say.
-        self.applies = fits and not graph.shop.has_setups
+        # A gap depends on who is adjacent, which an arc between a pair cannot say.
+        has_gaps = any(resource.gaps is not None for resource in rules.resources)
+        self.applies = rules.shape.is_pairs and not has_gaps and self._fits()
         self.nodes = 0
+
+    def _fits(self) -> bool:
+        """Whether the tree is worth trying, and its numbers stay within 64 bits."""
+        rules = self._rules
+        pairs = sum(math.comb(len(resource.holds), 2) for resource in rules.resources)
+        if pairs > _MOST_PAIRS:
+            return False
+        timings = zip(self._pricer.prices.tolist(), rules.wished, rules.least, strict=True)
+        savings = sum(price * (wished - least) for price, wished, least in timings) * self._price_factor
+        most_value = self._price * self._high + (savings + rules.total) * self._refinement
+        swing = (self._high - self._low + 1) * rules.height
+        return bool(most_value * (swing * kernel.OVERKILL + pairs) * 16 < UNLIMITED)
 
     def search(
         self,
         cutoff: Callable[[], Fraction],
-        found: Callable[[Ints], object],
+        found: Callable[[Order], object],
         stop: Stop,
         kept: Iterable[tuple[int, int]] = (),
         slices: float = math.inf,
@@ -60,51 +72,60 @@ class CostTree:
         ``kept`` lists pairs of operations whose sequence is given.
         """
         network, tree = self._plant(list(kept))
-        frontier, evaluator = Frontier.allocate(network), self._pricer.evaluator
+        frontier = Frontier.allocate(network)
         state = kernel.RUNNING if self._low <= self._high else kernel.EXHAUSTED
         while state != kernel.EXHAUSTED and slices > 0 and not stop:
             tree.counts[kernel.CUTOFF] = math.ceil(cutoff() / self.step)
             state = kernel.explore(network, frontier, tree, _WORK_PER_SLICE)
             slices -= 1
             if state == kernel.FOUND:
-                size = self._pricer.graph.shop.operations
-                starts, ends = network.time[: 2 * size : 2], network.time[1 : 2 * size : 2]
-                durations = np.minimum(ends - starts, network.length[: 4 * size : 4])
-                found(
-                    evaluator.flatten(order_from_start_times(evaluator.instance, starts.tolist(), durations.tolist()))
-                )
+                found(self._order_in(network))
         self.nodes += int(tree.counts[kernel.VISITED])
         return state == kernel.EXHAUSTED
 
-    def _plant(self, kept: list[tuple[int, int]]) -> tuple[Network, kernel.Tree]:
-        graph, instance = self._pricer.graph, self._pricer.evaluator.instance
-        size, machines = graph.shop.operations, graph.shop.machines
-        pairs = []
-        for ops in instance.machine_operations:
-            for one, other in combinations(ops, 2):
-                first, second = instance.operations[one], instance.operations[other]
-                if first.job == second.job and first.step <= second.step:
-                    # A route orders these, or the first-in-first-out rule for copies does.
-                    kept.append((one, other))
+    def _order_in(self, network: Network) -> Order:
+        instance, size = self._rules.instance, self._rules.size
+        starts, ends = network.time[: 2 * size : 2], network.time[1 : 2 * size : 2]
+        wished = network.length[: EDGES_PER_OPERATION * size : EDGES_PER_OPERATION]
+        durations = np.minimum(ends - starts, wished)
+        return as_order(instance, order_from_start_times(instance, starts.tolist(), durations.tolist()))
+
+    def _split_pairs(self) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
+        """The pairs of a machine that a route or the first-in-first-out rule for copies orders, and the open ones."""
+        tasks, settled, undecided = self._rules.instance.operations, [], []
+        for resource in self._rules.resources:
+            for one, other in combinations(resource.holds, 2):
+                if tasks[one].job == tasks[other].job and tasks[one].step <= tasks[other].step:
+                    settled.append((one, other))
                 else:
-                    pairs += [(one, other), (other, one)]
-        period = (self._low + self._high) // 2
-        every, opens = np.arange(size), 2 * size + 2 * np.arange(machines)
-        window = opens[graph.shop.machine[:size]]
+                    undecided += [(one, other), (other, one)]
+        return settled, undecided
+
+    def _arcs(self, kept: list[tuple[int, int]]) -> Arcs:
+        """The rules' arcs, the kept pairs, and two further events for each machine that open and close its window."""
+        rules = self._rules
+        fixed, every = ArcTables(rules).fixed, np.arange(rules.size)
+        opens = len(rules.owners) + 2 * np.arange(len(rules.busy_resources))
+        window = opens[np.searchsorted(rules.busy_resources, [hold.resource for hold in rules.holds])]
         tails, heads = np.array(kept, np.int64).reshape(-1, 2).T
-        job = graph.job_arcs
-        arcs = Arcs.join(
-            Arcs(2 * job.tail + 1, 2 * job.head, job.lag * self._refinement, job.height),
-            Arcs(2 * tails + 1, 2 * heads, 0 * tails, 0 * tails),
-            Arcs(window, 2 * every, 0 * every, 0 * every),
-            Arcs(2 * every + 1, window + 1, 0 * every, 0 * every),
-            Arcs(opens + 1, opens, 0 * opens, 0 * opens + 1),
+        return Arcs.join(
+            fixed._replace(lag=fixed.lag * self._refinement),
+            Arcs.of(2 * tails + 1, 2 * heads),
+            Arcs.of(window, 2 * every),
+            Arcs.of(2 * every + 1, window + 1),
+            Arcs.of(opens + 1, opens, height=1),
         )
+
+    def _plant(self, kept: list[tuple[int, int]]) -> tuple[Network, kernel.Tree]:
+        rules, size = self._rules, self._rules.size
+        settled, pairs = self._split_pairs()
+        arcs, period = self._arcs([*kept, *settled]), (self._low + self._high) // 2
         wraps = np.flatnonzero(arcs.height)
-        depth, events = len(pairs) // 2 + 1, 2 * (size + machines)
+        depth, events = len(pairs) // 2 + 1, len(rules.owners) + 2 * len(rules.busy_resources)
         arcs = arcs._replace(lag=arcs.lag - arcs.height * period)
         prices = self._pricer.prices * self._price_factor
-        network = graph.assemble(arcs, np.zeros(events, np.int64), self._refinement, prices, depth)
+        wished, least = (np.array(times, np.int64) * self._refinement for times in (rules.wished, rules.least))
+        network = assemble(wished, least, prices, arcs, np.zeros(events, np.int64), depth)
         nodes = np.zeros((depth + 1, 6), np.int64)
         nodes[0, : kernel.PAIR] = self._price * period, period, self._low, self._high
         tree = kernel.Tree(

@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from graph_eval.graph.plain_graph import PlainGraph
-from graph_eval.rules.rules import Rules
 from graph_eval.graph.kernel_layout import Ints
+from graph_eval.graph.plain_graph import PlainGraph
 from graph_eval.graph.sweep_kernel import MAX_WIDTH, allocate_table, select_sources, sweep
+from graph_eval.rules.rules import Rules
 from graph_eval.shop.errors import InputError
 from graph_eval.shop.instance import Durations, Instance
 from graph_eval.shop.order import OrderLike

@@ -50,7 +50,9 @@ def order_network(graph: OrderGraph, period: Fraction, prices: Ints, stretch_pri
     # An arc that is slack by more than the kernels can count is as good as one that is slack by just that much.
     lags = graph.arcs.lag.astype(object) * refinement - graph.arcs.height.astype(object) * period.numerator
     between = graph.arcs._replace(lag=np.maximum(lags, -UNLIMITED // 4).astype(np.int64))
-    longest, stretch = (Arcs.of(2 * pulled + 1, 2 * pulled, -t[pulled] * refinement) for t in (graph.most, graph.wished))
+    longest, stretch = (
+        Arcs.of(2 * pulled + 1, 2 * pulled, -t[pulled] * refinement) for t in (graph.most, graph.wished)
+    )
     arcs = Arcs.join(between, longest, stretch)
     network = assemble(graph.wished * refinement, graph.least * refinement, prices, arcs, times.astype(np.int64))
     first_edge = len(network.room) - 4 * len(pulled)

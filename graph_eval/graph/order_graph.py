@@ -37,7 +37,9 @@ class OrderGraph:
         around, self._before, self._after = tables.around(self._rings)
         self.arcs = Arcs.join(tables.fixed.select(self._fixed_rows), around)
         rules = self.rules
-        self.least, self.wished, self.most = (np.array(times, np.int64) for times in (rules.least, rules.wished, rules.most))
+        self.least, self.wished, self.most = (
+            np.array(times, np.int64) for times in (rules.least, rules.wished, rules.most)
+        )
         for unit, sequence in enumerate(order if rules.timings else ()):
             for op in sequence:
                 self.least[op], self.wished[op], self.most[op] = rules.timing(op, unit)

@@ -34,7 +34,20 @@ def plain_arrays(rules: Rules) -> Shop:
     row, column, gaps = _gap_tables(rules, nodes)
     wrap_nodes, has_gaps = machines + len(wraps), len(gaps) > 1
     return Shop(
-        size, machines, wrap_nodes, has_gaps, machine, offset, job_prev, job_next, duration, lag, height, row, column, gaps
+        size,
+        machines,
+        wrap_nodes,
+        has_gaps,
+        machine,
+        offset,
+        job_prev,
+        job_next,
+        duration,
+        lag,
+        height,
+        row,
+        column,
+        gaps,
     )
 
 

@@ -200,7 +200,9 @@ class Pricer:
         durations = []
         for op, ticks in enumerate(plan.durations.tolist()):
             times = (self.rules.choices and instance.option(op, units[op])) or instance.operations[op]
-            durations.append(times.suggested if is_wished[op] else times.min if is_least[op] else Fraction(ticks, plan.scale))
+            durations.append(
+                times.suggested if is_wished[op] else times.min if is_least[op] else Fraction(ticks, plan.scale)
+            )
         return durations
 
 

@@ -11,7 +11,6 @@ from graph_eval.graph.event_arcs import Arcs, ArcTables
 from graph_eval.graph.kernel_layout import Ints
 from graph_eval.graph.order_graph import OrderGraph
 from graph_eval.graph.positive_cycles import Loop, earliest_times, least_period
-from graph_eval.rules.fields import GATE
 from graph_eval.rules.load import load_bound
 from graph_eval.rules.rules import Rules
 from graph_eval.shop.errors import InfeasibleOrder, InputError
@@ -75,11 +74,13 @@ class ShopGraph:
     def _loads_behind_gates(self, arcs: Arcs) -> Iterator[Fraction]:
         """Between a gate's opening and its closing lie each resource's load, a way to it, and a way on from it."""
         rules = self.rules
-        if GATE not in rules.owners:
+        if rules.gate is None:
             return
-        height = int(arcs.height[arcs.head == rules.owners.index(GATE)][0])
+        _, height = rules.gate
         forward = arcs.select(arcs.height == 0)
-        backward = Arcs(forward.head, forward.tail, forward.lag, forward.height).select(np.arange(len(forward.tail))[::-1])
+        backward = Arcs(forward.head, forward.tail, forward.lag, forward.height).select(
+            np.arange(len(forward.tail))[::-1]
+        )
         heads, tails = (earliest_times(way, len(rules.owners), Fraction(0)) for way in (forward, backward))
         if isinstance(heads, Loop) or isinstance(tails, Loop):
             return

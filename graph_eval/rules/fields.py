@@ -225,14 +225,17 @@ class _Builder:
         return all(option.min for option in self.steps[op].options)
 
     def _shape(self, resources: Sequence[Resource]) -> Shape:
-        is_monotone = not any(resource.mixes for resource in resources)
+        mixes = any(resource.mixes for resource in resources)
+        ends = {end_of(op) for op in range(len(self.tasks))} if mixes else set()
+        pulls_back = any(arc.lag < 0 or arc.head in ends for arc in self.arcs) or any(h.delay < 0 for h in self.holds)
         is_pairs = (
-            is_monotone
+            not mixes
             and len(self.holds) == len(self.tasks)
             and all(hold.take == start_of(op) and hold.release == end_of(op) for op, hold in enumerate(self.holds))
             and all(arc.tail % 2 or self.owners[arc.tail] == GATE for arc in self.arcs)
         )
-        return Shape(is_monotone, is_pairs, is_pairs and len(self.owners) == 2 * len(self.tasks))
+        is_plain = is_pairs and len(self.owners) == 2 * len(self.tasks)
+        return Shape(mixes, not (mixes and pulls_back), is_pairs, is_plain)
 
     def _lag_total(self, resources: Sequence[Resource]) -> int:
         longest_way_out = [0] * len(self.owners)

@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import chain
 from typing import Literal, NamedTuple, Self
 
-from graph_eval.rules.fields import structure_of
+from graph_eval.rules.fields import GATE, structure_of
 from graph_eval.rules.structure import EventArc, Hold, Structure, end_of
 from graph_eval.shop.exact import common_denominator, scaled
 from graph_eval.shop.instance import Durations, Instance, Task, durations_in_mode, resolve_durations
@@ -109,19 +109,22 @@ class Rules(Structure):
             },
         )
 
-    def with_durations(self, durations: list[int]) -> Self:
-        """The same rules with these durations, on whichever machine."""
-        return replace(self, least=durations, wished=durations, most=durations, timings={})
+    def slowed(self, shares: Sequence[float]) -> Self:
+        """The same rules, with each least duration raised by its share of the way to the wished one."""
+
+        def slower(timing: Timing, share: float) -> Timing:
+            return timing._replace(least=_part_of_the_way(timing.least, timing.wished, share))
+
+        least = list(map(_part_of_the_way, self.least, self.wished, shares))
+        timings = {}
+        for op, by_unit in self.timings.items():
+            timings[op] = {unit: slower(timing, shares[op]) for unit, timing in by_unit.items()}
+            least[op] = min(timing.least for timing in timings[op].values())
+        return replace(self, least=least, timings=timings)
 
     def without_costly_hurry(self) -> Self:
         """The same rules, in which only the operations that hurry for free may do so."""
-        is_priced = [bool(task.cost) for task in self.instance.operations]
-        least = [wished if priced else low for low, wished, priced in zip(self.least, self.wished, is_priced, strict=True)]
-        timings = dict(self.timings)
-        for op in filter(is_priced.__getitem__, self.timings):
-            timings[op] = {unit: timing._replace(least=timing.wished) for unit, timing in timings[op].items()}
-            least[op] = min(timing.least for timing in timings[op].values())
-        return replace(self, least=least, timings=timings)
+        return self.slowed([1 if task.cost else 0 for task in self.instance.operations])
 
     def holding(self, time: Fraction) -> Self:
         """The same rules on the coarsest grid that also holds this time."""
@@ -178,8 +181,22 @@ class Rules(Structure):
         return [arc for arc in self.arcs if arc.height < ample]
 
     @cached_property
+    def gate(self) -> tuple[int, int] | None:
+        """The event that all pieces pass before they start, and how many cycles later all have ended."""
+        if self.owners[-1] != GATE:
+            return None
+        event = len(self.owners) - 1
+        return event, next(arc.height for arc in self.arcs if arc.head == event)
+
+    @cached_property
+    def is_makespan(self) -> bool:
+        """Whether T is just the length of one cycle's work, as no other arc between cycles can ever be tight."""
+        one_at_a_time = self.gate is not None and self.gate[1] == 1
+        return one_at_a_time and all(resource.gaps is None for resource in self.resources)
+
+    @cached_property
     def height(self) -> int:
-        """In a monotone shop no cycle of H(π) is higher."""
+        """Unless a resource mixes cycles, no cycle of H(π) is higher."""
         return len(self.busy_resources) + sum(arc.height for arc in self.needed_arcs)
 
     def max_denominator(self, least_cycle_time: Fraction) -> int | None:
@@ -187,10 +204,16 @@ class Rules(Structure):
 
         The length is at most the total, which limits the height in any shop, as long as T is not next to 0.
         """
-        limits = [self.height] if self.shape.is_monotone else []
+        if self.is_makespan:
+            return 1
+        limits = [] if self.shape.mixes else [self.height]
         if least_cycle_time > 0:
             limits.append(self.total // (least_cycle_time * self.scale))
         return max(1, min(limits)) if limits else None
+
+
+def _part_of_the_way(start: int, end: int, share: float) -> int:
+    return end if share == 1 else min(end, start + int((end - start) * share))
 
 
 def _cached_structure(instance: Instance) -> Structure:

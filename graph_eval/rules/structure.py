@@ -97,7 +97,10 @@ class Resource(NamedTuple):
 class Shape(NamedTuple):
     """What methods may rely on. They are chosen by this, and never by a field's name."""
 
-    #: Whatever meets a cycle time meets every longer one. Only a resource that mixes cycles breaks this.
+    #: Whether any resource mixes cycles. An order then has arcs of any height, also below 0.
+    mixes: bool
+    #: An order that meets a cycle time meets every longer one. That fails only for a cycle of H(π) whose height and
+    #: length are both below 0, which takes a resource that mixes and an arc that pulls backwards.
     is_monotone: bool
     #: An order is a set of pairs "a before b": each operation holds one given machine from its start to its end, and
     #: all arcs lead forwards from ends to starts, at most by way of a gate. The least durations give the least T.

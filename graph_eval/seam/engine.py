@@ -2,26 +2,55 @@
 
 from graph_eval.costs.search import CostGoal, CostSearch
 from graph_eval.graph.bounds import MAX_MACHINES
-from graph_eval.graph.kernel_layout import Ints
-from graph_eval.graph.labeling import Labeling, LabelingGraph
-from graph_eval.graph.load_bound import machine_loads
+from graph_eval.graph.event_arcs import Decisions, Ring, decisions_of, order_of
+from graph_eval.graph.labeling import Labeling, labeling_graph
+from graph_eval.graph.network import require_room
+from graph_eval.graph.plain_graph import PlainGraph, graph_of
 from graph_eval.graph.pricing import Plan, Pricer
-from graph_eval.search.dispatch import most_work_remaining
+from graph_eval.graph.shop_graph import ShopGraph
+from graph_eval.rules.fields import GATE
+from graph_eval.rules.load import Demand, certain_load, demands
+from graph_eval.rules.rules import Rules
+from graph_eval.rules.structure import Condition, EventArc, Hold, Resource, end_of, is_met, start_of
+from graph_eval.search.choice import first_order, search_for
 from graph_eval.search.makespan import Elite, MakespanSearch
-from graph_eval.search.population import Population
+from graph_eval.search.methods import BEYOND_THE_HYBRID
+from graph_eval.search.protocol import Search
+from graph_eval.search.serial import serial_order
 
 __all__ = [
+    "BEYOND_THE_HYBRID",
+    "GATE",
     "MAX_MACHINES",
+    "Condition",
     "CostGoal",
     "CostSearch",
+    "Decisions",
+    "Demand",
     "Elite",
-    "Ints",
+    "EventArc",
+    "Hold",
     "Labeling",
-    "LabelingGraph",
     "MakespanSearch",
+    "PlainGraph",
     "Plan",
-    "Population",
     "Pricer",
-    "machine_loads",
-    "most_work_remaining",
+    "Resource",
+    "Ring",
+    "Rules",
+    "Search",
+    "ShopGraph",
+    "certain_load",
+    "decisions_of",
+    "demands",
+    "end_of",
+    "first_order",
+    "graph_of",
+    "is_met",
+    "labeling_graph",
+    "order_of",
+    "require_room",
+    "search_for",
+    "serial_order",
+    "start_of",
 ]

@@ -8,19 +8,27 @@ from typing import Literal
 
 import numpy as np
 
-from graph_eval.compilation import compile_kernels
 from graph_eval.graph.evaluator import Evaluator
 from graph_eval.graph.kernel_layout import Ints
+from graph_eval.graph.plain_graph import PlainGraph, graph_of
+from graph_eval.graph.warm_up import warm_up_graphs
+from graph_eval.rules.rules import Rules
+from graph_eval.runtime.loading import load
 from graph_eval.runtime.stopping import Stop, run_together, to_seconds, to_workers
-from graph_eval.search.dispatch import most_work_remaining
+from graph_eval.search.choice import first_order, search_for
 from graph_eval.search.makespan import MakespanSearch
-from graph_eval.search.population import Population
-from graph_eval.shop.errors import InputError
+from graph_eval.search.warm_up import warm_up_plain_searches
+from graph_eval.shop.errors import InfeasibleOrder, InputError
 from graph_eval.shop.exact import to_count, to_seed
 from graph_eval.shop.instance import Durations, Instance
-from graph_eval.shop.order import Order, OrderLike
+from graph_eval.shop.order import Order, OrderLike, as_order
 
 FirstPhase = Literal["tsab", "itsab"]
+
+BEYOND_THE_HYBRID = (
+    "the paper's hybrid and its searches on the makespan cannot honour maximum waits, blocking, a choice of machines, "
+    "cycles_in_shop, operators, vehicles or interleave; use {way_out}"
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +37,8 @@ class SearchResult:
 
     order: Order
     cycle_time: Fraction
-    makespan: Fraction
+    #: None where an order that mixes cycles cannot be run for one cycle alone.
+    makespan: Fraction | None
     iterations: int
 
 
@@ -48,8 +57,8 @@ def tsab(
     """
     run = _Run(instance, durations, time_limit, iterations, seed, initial)
     search = run.makespan_search(0, run.iterations)
-    search.tsab(run.start)
-    return run.result(search.best.order, search.iterations)
+    search.tsab(run.flat_start)
+    return run.result(run.plain_graph.unflatten(search.best.order), search.iterations)
 
 
 def itsab(
@@ -68,9 +77,9 @@ def itsab(
     """
     run, threads = _Run(instance, durations, time_limit, iterations, seed, initial), to_workers(workers)
     searches = [run.makespan_search(worker, run.iterations / threads) for worker in range(threads)]
-    run_together([partial(search.itsab, run.start, run.limited) for search in searches], run.stop)
+    run_together([partial(search.itsab, run.flat_start, run.limited) for search in searches], run.stop)
     best = min((search.best for search in searches), key=lambda elite: elite.makespan)
-    return run.result(best.order, sum(search.iterations for search in searches))
+    return run.result(run.plain_graph.unflatten(best.order), sum(search.iterations for search in searches))
 
 
 def hybrid(
@@ -112,9 +121,11 @@ def cycle_tabu(
     seconds = 10 if time_limit is None and iterations is None else time_limit
     run, threads = _Run(instance, durations, seconds, iterations, seed, initial), to_workers(workers)
     limit = None if iterations is None else int(run.iterations)
-    population = Population(run.evaluator, run.start, seed=run.seed, workers=threads, iterations=limit)
-    run_together([partial(population.run, run.stop)] * threads, run.stop)
-    return run.result(population.best.order, population.iterations)
+    search = search_for(run.graph, run.start, seed=run.seed, workers=threads, iterations=limit)
+    run_together([partial(search.run, run.stop)] * threads, run.stop)
+    if search.best is None:
+        raise InputError("the search found no feasible order; cpmodels.solve can tell whether there is one")
+    return run.result(search.best.order, search.iterations)
 
 
 class _Run:
@@ -130,16 +141,31 @@ class _Run:
         self.iterations = math.inf if iterations is None else to_count(iterations, "iterations")
         self.seed, seconds = to_seed(seed), to_seconds(time_limit)
         self.limited = min(self.iterations, seconds) < math.inf
-        compile_kernels()
+        load(warm_up_graphs, warm_up_plain_searches)
         self.stop = Stop(seconds)
         self.evaluator = Evaluator(instance, durations)
-        self._arrays = self.evaluator._shop.arrays
-        self.start = most_work_remaining(self._arrays) if initial is None else self.evaluator._link(initial)
+        self.graph = graph_of(Rules.of(instance, durations))
+        self.start = first_order(self.graph) if initial is None else as_order(instance, initial)
+        if self.start is not None:
+            self.graph.cycle_time(self.start)
+
+    @property
+    def plain_graph(self) -> PlainGraph:
+        if not isinstance(self.graph, PlainGraph):
+            raise InputError(BEYOND_THE_HYBRID.format(way_out="cycle_tabu, or cpmodels.solve"))
+        return self.graph
+
+    @property
+    def flat_start(self) -> Ints:
+        return self.plain_graph.flatten(self.start or ())
 
     def makespan_search(self, worker: int, iterations: float) -> MakespanSearch:
         generator = np.random.default_rng([self.seed, worker])
-        return MakespanSearch(self._arrays, generator, self.stop, max(1, np.ceil(iterations)))
+        return MakespanSearch(self.plain_graph.shop, generator, self.stop, max(1, np.ceil(iterations)))
 
-    def result(self, flat: Ints, iterations: int) -> SearchResult:
-        order = self.evaluator._shop.unflatten(flat)
-        return SearchResult(order, self.evaluator.cycle_time(order), self.evaluator.makespan(order), iterations)
+    def result(self, order: Order, iterations: int) -> SearchResult:
+        try:
+            makespan = self.evaluator.makespan(order)
+        except InfeasibleOrder:
+            makespan = None
+        return SearchResult(order, self.graph.cycle_time(order), makespan, iterations)

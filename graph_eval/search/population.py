@@ -2,17 +2,18 @@
 
 import math
 import threading
-from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from graph_eval.graph.plain_graph import PlainGraph
 from graph_eval.graph.kernel_layout import Ints
+from graph_eval.graph.plain_graph import PlainGraph
 from graph_eval.runtime.stopping import Stop
 from graph_eval.search.orders import distance, random_order, relinked
+from graph_eval.search.protocol import Found, Report
 from graph_eval.search.walk import walk
+from graph_eval.shop.order import Order
 
 # The first epoch's members, and its moves without gain per operation. Both grow with each epoch.
 _FIRST_SIZE, _FIRST_PATIENCE, _GROWTH = 5, 10, 1.5
@@ -45,12 +46,12 @@ class Population:
     def __init__(
         self,
         graph: PlainGraph,
-        start: Ints,
+        start: Order,
         *,
         seed: int,
         workers: int,
         iterations: int | None = None,
-        report: Callable[[Fraction, Ints], None] | None = None,
+        report: Report | None = None,
     ) -> None:
         self._graph, self._shop, self._seed, self._report = graph, graph.shop, seed, report
         self._lag = max(4, 2 * workers)
@@ -60,15 +61,21 @@ class Population:
         self._finished: dict[int, tuple[_Member, int]] = {}
         self._members: list[_Member] = []
         self._epoch, self._age, self._spread = 0, 0, 0.0
-        self.best = _Member(graph.flat_cycle_time(start), start)
+        flat = graph.link(start)
+        self._best = _Member(graph.flat_cycle_time(flat), flat)
         #: The search ends on reaching this value. Raise it as better bounds become known.
         self.target = graph.lower_bound
         self.iterations = 0
         self.last_gain = 0
 
     @property
+    def best(self) -> Found:
+        value, flat = self._best
+        return Found(value, self._graph.unflatten(flat))
+
+    @property
     def done(self) -> bool:
-        return self.best.value <= self.target or self.iterations >= self._limit
+        return self._best.value <= self.target or self.iterations >= self._limit
 
     @property
     def settled(self) -> bool:
@@ -79,21 +86,21 @@ class Population:
         while not (stop or self.done):
             self.step(stop)
 
-    def offer(self, value: Fraction, order: Ints) -> None:
-        """Take in an order that was found elsewhere."""
-        member = _Member(value, order)
+    def offer(self, value: Fraction, order: Order) -> None:
+        self._take_in(_Member(value, self._graph.flatten(order)))
+
+    def _take_in(self, member: _Member) -> None:
         with self._turn:
             self._record(member)
             if len(self._members) >= self._size:
                 self._admit(member)
 
-    def polish(self, order: Ints, stop: Stop) -> None:
-        """One run from an order that was found elsewhere, in a region that the population may never have seen."""
-        generator = np.random.default_rng(self._seed)
-        value, order, _ = walk(
-            self._graph, order, generator, stop, patience=self._patience, budget=math.inf, target=self.target
+    def polish(self, order: Order, stop: Stop) -> None:
+        generator, start = np.random.default_rng(self._seed), self._graph.flatten(order)
+        value, flat, _ = walk(
+            self._graph, start, generator, stop, patience=self._patience, budget=math.inf, target=self.target
         )
-        self.offer(value, order)
+        self._take_in(_Member(value, flat))
 
     def step(self, stop: Stop) -> None:
         """Make one run."""
@@ -153,19 +160,20 @@ class Population:
             self._record(_Member(value, order))
 
     def _record(self, member: _Member) -> None:
-        if member.value < self.best.value:
-            self.best, self.last_gain = member, self.iterations
+        if member.value < self._best.value:
+            self._best, self.last_gain = member, self.iterations
             if self._report:
-                self._report(*member)
+                self._report(member.value, self._graph.unflatten(member.order))
 
     def _parents(self, ticket: int, generator: np.random.Generator) -> tuple[Ints, Ints]:
         if ticket == 0:
-            return self.best.order, self.best.order
+            return self._best.order, self._best.order
         if len(self._members) >= self._size:
             one, other = generator.choice(len(self._members), 2, replace=False)
             return self._members[one].order, self._members[other].order
         fresh = random_order(self._shop, generator)
-        return (fresh, fresh) if self._shop.operations <= _MOST_OPERATIONS_FOR_RANDOM_STARTS else (self.best.order, fresh)
+        is_small = self._shop.operations <= _MOST_OPERATIONS_FOR_RANDOM_STARTS
+        return fresh if is_small else self._best.order, fresh
 
     def _swaps(self, start: Ints, goal: Ints) -> int:
         return min(distance(self._shop, start, goal) // 2 + 1, 2 * self._shop.operations)

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from graph_eval.graph.plain_graph import PlainGraph
 from graph_eval.graph.kernel_layout import Ints, Links
+from graph_eval.graph.plain_graph import PlainGraph
 from graph_eval.runtime.stopping import WORK_PER_SLICE, Stop
 from graph_eval.search import walk_kernel as kernel
 from graph_eval.search.moves_kernel import Paths, load
