@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpmodels._models.problem import Problem
+from graph_eval.seam.engine import Rules, end_of, start_of
 
 _NONE = -(2**60)
 _MOST_MACHINES = 64
@@ -21,11 +22,18 @@ class WindowOffsets:
     """The distances of a problem. A shop too large for them gets none, which is valid but says nothing."""
 
     def __init__(self, problem: Problem) -> None:
-        self._scale, self._machines = problem.scale, list(problem.machines)
-        count = len(self._machines)
-        work = count**2 * sum(len(ops) ** 2 for ops in problem.machines.values())
-        affordable = count <= _MOST_MACHINES and work <= _MOST_WORK and problem.total * count < 2**56
-        self._table = _distances(problem) if affordable else None
+        rules = problem.rules
+        self._scale = rules.scale
+        #: The machines that have a window, with the operations that are certain to be in it.
+        self._operations = {
+            resource: slots
+            for resource, slots in problem.certain_users.items()
+            if slots and rules.resources[resource].kind == "machine" and resource not in problem.mixing
+        }
+        self._machines, count = list(self._operations), len(self._operations)
+        work = count**2 * sum(len(ops) ** 2 for ops in self._operations.values())
+        affordable = 0 < count <= _MOST_MACHINES and work <= _MOST_WORK and rules.total * count < 2**56
+        self._table = _distances(rules, list(self._operations.values())) if affordable else None
 
     def lower_bound(self) -> Fraction:
         """The maximum cycle mean of the distances, by Karp's algorithm."""
@@ -42,48 +50,58 @@ class WindowOffsets:
         """Rows of (k, l, distance), on the grid of a refinement of the problem."""
         rows = [] if self._table is None else self._table.tolist()
         return [
-            (self._machines[i], self._machines[j], distance * (problem.scale // self._scale))
+            (self._machines[i], self._machines[j], distance * (problem.rules.scale // self._scale))
             for i, row in enumerate(rows)
             for j, distance in enumerate(row)
             if i != j and distance > 0
         ]
 
-    def ranges(self, problem: Problem, period: int, choice: int = 0) -> dict[int, tuple[int, int]]:
-        """Where each window can start if T is at most ``period``, once one of them is anchored at 0.
+    def ranges(self, problem: Problem, period: int, choice: int = 0) -> tuple[int | None, dict[int, tuple[int, int]]]:
+        """A machine whose window is anchored at 0, and where the others can then start if T is at most ``period``.
 
         The anchor is the machine that leaves the others least room, or with ``choice`` the next best.
         """
-        far = problem.total
+        rules, far = problem.rules, problem.rules.total
+        if not self._machines:
+            return None, {}
         if self._table is None:
-            busiest = max(self._machines, key=lambda k: sum(problem.least[op] for op in problem.machines[k]))
-            return {k: (0, 0) if k == busiest else (-far, far) for k in self._machines}
-        factor = problem.scale // self._scale
-        lead = np.maximum(self._table.astype(object) * factor - period, -far)
+            busiest = max(self._machines, key=lambda k: sum(rules.least[op] for op in self._operations[k]))
+            return busiest, {k: (0, 0) if k == busiest else (-far, far) for k in self._machines}
+        lead = np.maximum(self._table.astype(object) * (rules.scale // self._scale) - period, -far)
         np.fill_diagonal(lead, 0)
         for via in range(len(lead)):
             # Below the lower bound these arcs have a positive cycle. The model then finds that out for itself.
             lead = np.minimum(np.maximum(lead, lead[:, [via]] + lead[[via]]), far)
         anchor = np.argsort(-(lead + lead.T).sum(axis=1), kind="stable")[choice % len(lead)]
-        return {k: (lead[anchor, i], max(lead[anchor, i], -lead[i, anchor])) for i, k in enumerate(self._machines)}
+        earliest, latest = lead[anchor], np.maximum(lead[anchor], -lead[:, anchor])
+        return self._machines[anchor], {k: (earliest[i], latest[i]) for i, k in enumerate(self._machines)}
 
 
-def _distances(problem: Problem) -> NDArray[np.int64]:
-    operations, count = problem.instance.operations, len(problem.machines)
-    column = {machine: index for index, machine in enumerate(problem.machines)}
-    duration = np.array(problem.least, np.int64)
-    heads, tails = np.full((2, len(operations), count), _NONE)
-    routes = {arc.head: arc.lag for arc in problem.job_arcs if operations[arc.head].step}
-    for op, task in enumerate(operations):
-        if op in routes:
-            heads[op] = heads[op - 1] + duration[op - 1] + routes[op]
-        heads[op, column[task.machine]] = max(0, heads[op, column[task.machine]])
-    for op, task in reversed(list(enumerate(operations))):
-        if op + 1 in routes:
-            tails[op] = tails[op + 1] + duration[op + 1] + routes[op + 1]
-        tails[op, column[task.machine]] = max(0, tails[op, column[task.machine]])
+def _transits(rules: Rules) -> dict[int, int]:
+    """For each operation but a piece's first, the least time from the end of the step before to its start."""
+    lags = {(arc.tail, arc.head): arc.lag for arc in rules.arcs if not (arc.when or arc.height)}
+    later_steps = (op for op, task in enumerate(rules.instance.operations) if task.step)
+    return {op: lags[rules.pickups.get(op, end_of(op - 1)), start_of(op)] for op in later_steps}
+
+
+def _distances(rules: Rules, machines: list[list[int]]) -> NDArray[np.int64]:
+    count, transits = len(machines), _transits(rules)
+    column = {op: index for index, ops in enumerate(machines) for op in ops}
+    duration = np.array(rules.least, np.int64)
+    heads, tails = np.full((2, rules.size, count), _NONE)
+    for op in range(rules.size):
+        if op in transits:
+            heads[op] = heads[op - 1] + duration[op - 1] + transits[op]
+        if op in column:
+            heads[op, column[op]] = max(0, heads[op, column[op]])
+    for op in reversed(range(rules.size)):
+        if op + 1 in transits:
+            tails[op] = tails[op + 1] + duration[op + 1] + transits[op + 1]
+        if op in column:
+            tails[op, column[op]] = max(0, tails[op, column[op]])
 
     table = np.full((count, count), _NONE)
-    for ops in map(list, problem.machines.values()):
+    for ops in machines:
         head, tail, time = heads[ops].T, tails[ops].T, duration[ops]
         for target in range(count):
             by_tail = np.argsort(-tail[target])

@@ -4,6 +4,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 from cpmodels._models.problem import Problem, pair_count
@@ -20,7 +21,8 @@ from graph_eval import (
     cycle_tabu,
     label,
 )
-from graph_eval.seam.data import DurationMode, Number, OrderLike, Stop, to_seconds, to_seed, to_workers
+from graph_eval.seam.data import DurationMode, Number, OrderLike, Stop, run_together, to_seconds, to_seed, to_workers
+from graph_eval.seam.engine import Rules, first_order, graph_of, search_for
 
 _MOST_PAIRS = 200_000
 
@@ -46,24 +48,21 @@ class OpenModel(ABC):
     ) -> None:
         self.instance = instance
         self._question = Question.of(durations, cycle_time, cycle_cost, instance.time_unit)
-        self._evaluator = Evaluator(instance, durations)
-        if pair_count(instance) > _MOST_PAIRS:
-            raise InputError(
-                f"the model would have {pair_count(instance):,} pairs of operations; the limit is {_MOST_PAIRS:,}"
-            )
-        most = instance.durations("max") if durations == "free" else None
-        self._problem = Problem.of(self._evaluator, most, closed=False)
+        self._graph = graph_of(Rules.of(instance, durations))
+        if (pairs := pair_count(self._graph.rules)) > _MOST_PAIRS:
+            raise InputError(f"the model would have {pairs:,} pairs of operations; the limit is {_MOST_PAIRS:,}")
+        self._problem = Problem(Rules.of(instance, durations, "anything"), closed=False)
 
     def _pair(self, first: str | int, second: str | int) -> tuple[int, int]:
         one, other = self.instance.operation_index(first), self.instance.operation_index(second)
-        if one == other or self._problem.machine_of(one) != self._problem.machine_of(other):
+        if (min(one, other), max(one, other)) not in self._problem.pairs:
             names = " and ".join(self.instance.operations[op].name for op in (one, other))
             raise InputError(f"{names} are not two operations of one machine; compare their end and start instead")
         return one, other
 
     def _busy_machine(self, machine: str | int) -> int:
         index = self.instance.machine_index(machine)
-        if index not in self._problem.machines:
+        if index not in self._problem.seats:
             raise InputError(f'machine "{self.instance.machines[index]}" has no operations, and so no window')
         return index
 
@@ -87,9 +86,10 @@ class OpenModel(ABC):
         began, stop = time.monotonic(), Stop(seconds)
         if initial is None and warm_start:
             moves = 200 * len(self.instance.operations)
-            initial = cycle_tabu(
-                self.instance, durations=self._evaluator.durations, iterations=moves, time_limit=seconds / 5, seed=seed
-            ).order
+            search = search_for(self._graph, first_order(self._graph), seed=seed, workers=threads, iterations=moves)
+            searching = stop.within(seconds / 5)
+            run_together([partial(search.run, searching)] * threads, searching)
+            initial = search.best.order if search.best else None
         answer = self._run(None if initial is None else self._start_from(initial), stop, threads, seed, log)
         schedule, objective = answer.schedule, answer.objective
         if schedule and (violations := check(schedule)):
@@ -113,18 +113,17 @@ class OpenModel(ABC):
             interrupted=answer.interrupted,
         )
 
-    def _start_from(self, order: OrderLike) -> Schedule:
-        """The order's best schedule, with T rounded up to the grid."""
-        instance, scale, (_, limit, price) = self.instance, self._problem.scale, self._question
-        wanted = max(self._evaluator.cycle_time(order), limit or Fraction(0))
+    def _start_from(self, order: OrderLike) -> Schedule | None:
+        """The order's best schedule, with T rounded up to the grid, if the order allows that T."""
+        instance, scale, (durations, limit, price) = self.instance, self._problem.rules.scale, self._question
+        wanted = max(self._graph.cycle_time(order), limit or Fraction(0))
         if price is not None:
             wanted = cheapest_schedule(instance, order, cycle_cost=price).cycle_time
-        cycle_time, durations = Fraction(math.ceil(wanted * scale), scale), self._evaluator.durations
+        cycle_time, times = Fraction(math.ceil(wanted * scale), scale), None
         if self._question.minimised != "cycle_time":
-            durations = cheapest_schedule(instance, order, cycle_time=cycle_time).durations
-        schedule = label(instance, order, cycle_time, durations)
-        assert isinstance(schedule, Schedule)
-        return schedule
+            times = cheapest_schedule(instance, order, cycle_time=cycle_time).durations
+        schedule = label(instance, order, cycle_time, times or durations)
+        return schedule if isinstance(schedule, Schedule) else None
 
     @abstractmethod
     def _run(self, start: Schedule | None, stop: Stop, workers: int, seed: int, log: Any) -> Answer: ...

@@ -2,9 +2,10 @@
 
 from graph_eval.costs.search import CostGoal, CostSearch
 from graph_eval.graph.bounds import MAX_MACHINES
-from graph_eval.graph.event_arcs import Decisions, Ring, decisions_of, order_of
+from graph_eval.graph.event_arcs import ArcTables, Ring, decisions_of, order_of
 from graph_eval.graph.labeling import Labeling, labeling_graph
 from graph_eval.graph.network import require_room
+from graph_eval.graph.order_graph import OrderGraph
 from graph_eval.graph.plain_graph import PlainGraph, graph_of
 from graph_eval.graph.pricing import Plan, Pricer
 from graph_eval.graph.shop_graph import ShopGraph
@@ -25,7 +26,8 @@ __all__ = [
     "Condition",
     "CostGoal",
     "CostSearch",
-    "Decisions",
+    "ArcTables",
+    "OrderGraph",
     "Demand",
     "Elite",
     "EventArc",

@@ -6,15 +6,17 @@ from fractions import Fraction
 
 from ortools.sat.python import cp_model
 
+from cpmodels._models.cpsat.decision import MOST_PAIR_BOOLEANS, Attempt, grids
 from cpmodels._models.cpsat.formulation import Formulation, fits_in_64_bits
-from cpmodels._models.cpsat.running import Log, new_solver, run, strip_to_search
+from cpmodels._models.cpsat.hints import hint_schedule
+from cpmodels._models.cpsat.running import new_solver, run, safe_bound, strip_to_search
+from cpmodels._models.frame import closed_frame
 from cpmodels._models.offsets import WindowOffsets
 from cpmodels._models.problem import Problem, pair_count
-from graph_eval import Order, Schedule
-from graph_eval.seam.data import Stop
+from graph_eval import Order
 
+# The LP hardly feels a fine grid, so here one grid is better than several up to this refinement.
 _FINEST_GRID = 3000
-_MOST_PAIR_BOOLEANS = 30_000
 
 
 class _Relay(cp_model.CpSolverSolutionCallback):
@@ -26,43 +28,40 @@ class _Relay(cp_model.CpSolverSolutionCallback):
         self._found(self._shop.order(self.value))
 
 
-def grids(problem: Problem, low: Fraction, high: Fraction, max_height: int) -> list[int]:
-    """Refinements of the grid, one of which holds an optimum. At a fixed T, any that holds T does."""
+def cost_grids(problem: Problem, cycle_times: tuple[Fraction, Fraction], max_height: int, is_limit: bool) -> list[int]:
+    """Refinements of the grid, one of which holds an optimum: at a bend of the cost, or at the limit on T."""
+    low, high = cycle_times
+    at_limit = (high * problem.rules.scale).denominator
     if low == high:
-        return [(low * problem.scale).denominator]
-    if max_height <= 10 and (common := math.lcm(*range(1, max_height + 1))) <= _FINEST_GRID:
-        return [common]
-    return list(range(max_height // 2 + 1, max_height + 1))
+        return [at_limit]
+    at_bends = grids(max_height, _FINEST_GRID)
+    return [at_limit, *at_bends] if is_limit and all(grid % at_limit for grid in at_bends) else at_bends
 
 
 def minimise_cost(
     problem: Problem,
     offsets: WindowOffsets,
     price: Fraction,
-    cycle_times: tuple[Fraction, Fraction],
-    start: Schedule,
+    period: tuple[int, int],
+    attempt: Attempt,
     *,
     found: Callable[[Order], object],
     bounded: Callable[[Fraction], object],
-    variant: int,
-    seed: int,
-    stop: Stop,
-    log: Log,
 ) -> bool:
-    """Minimise ``price * T + cost`` on the problem's grid, from a schedule. True if the search was completed.
+    """Minimise ``price * T + cost`` on the problem's grid, below the attempt's schedule. True if that was completed.
 
     ``bounded`` receives lower bounds for this grid. Even variants search with the LP, odd ones by cores.
     """
-    low, high = math.ceil(cycle_times[0] * problem.scale), math.ceil(cycle_times[1] * problem.scale)
+    start, variant, stop = attempt.near, attempt.variant, attempt.stop
+    assert start is not None
     period_weight, weights, worth = problem.cost_weights(price)
-    horizon = 4 * max(problem.total, high)
+    frame = closed_frame(problem, offsets, period)
+    horizon = max(frame.width, 4 * problem.rules.total)
     if not fits_in_64_bits(problem, horizon) or horizon * (period_weight + sum(weights)) >= 2**61:
         return False
-    windows, pairs = offsets.ranges(problem, high), pair_count(problem.instance) <= _MOST_PAIR_BOOLEANS
+    pairs = pair_count(problem.rules) <= MOST_PAIR_BOOLEANS
     try:
-        shop = Formulation(
-            problem, (low, high), windows, pairs=pairs, intervals=() if pairs else problem.machines, stop=stop
-        )
+        shop = Formulation(problem, frame, pairs=pairs, intervals=() if pairs else problem.seats, stop=stop)
     except TimeoutError:
         return False
     shop.add_window_distances(offsets.distances(problem))
@@ -70,14 +69,9 @@ def minimise_cost(
     cutoff = math.floor((price * start.cycle_time + start.cost) / worth)
     shop.model.add(objective <= cutoff)
     shop.model.minimize(objective)
-    if (start.cycle_time * problem.scale).denominator == 1 and all(
-        problem.scale % p.denominator == 0 for p in start.durations
-    ):
-        shop.hint_schedule(start, anchor=next(k for k, room in windows.items() if room == (0, 0)))
-    else:
-        shop.hint_order(start.order)
+    hint_schedule(shop, start)
 
-    solver = new_solver(seed + variant, log)
+    solver = new_solver(attempt.seed + variant, attempt.log)
     strip_to_search(solver)
     solver.parameters.new_linear_propagation = True
     if variant % 2:
@@ -85,8 +79,8 @@ def minimise_cost(
     else:
         # The LP is what sees the cost of a partial order. Its cuts are weak here, and slow.
         solver.parameters.linearization_level, solver.parameters.cut_level = 2, 0
-    # The bound arrives as a float.
-    solver.best_bound_callback = lambda bound: bounded(math.ceil(bound - abs(bound) * 1e-12 - 1e-6) * worth)  # type: ignore[assignment]
+    # A model that the cutoff makes infeasible may claim any bound, but says nothing of what lies above the cutoff.
+    solver.best_bound_callback = lambda bound: bounded(min(safe_bound(bound), cutoff + 1) * worth)  # type: ignore[assignment]
     status = run(solver, shop.model, stop, _Relay(shop, found))
     if status == cp_model.OPTIMAL:
         bounded(solver.value(objective) * worth)

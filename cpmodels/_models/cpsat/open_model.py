@@ -12,7 +12,10 @@ from cpmodels._files.files import PathLike, warn, write_atomically
 from cpmodels._models.cpsat.formulation import Formulation, fits_in_64_bits
 from cpmodels._models.cpsat.running import new_solver, run
 from cpmodels._models.open_model import Answer, OpenModel
+from cpmodels._models.cpsat.hints import hint_schedule
+from cpmodels._models.frame import open_frame, span_in_cycles
 from cpmodels._models.problem import Problem
+from graph_eval.seam.engine import Rules
 from cpmodels._result.question import Question
 from graph_eval import Evaluator, InputError, Instance, Schedule
 from graph_eval.seam.data import DurationMode, Number, Stop, run_together, show, to_amount, to_fraction
@@ -49,24 +52,24 @@ class CpSatModel(OpenModel):
         limit, problem = self._question.limit, self._problem
         if grid is None:
             problem = problem.holding(limit or Fraction(0))
-        elif (step := to_amount(grid, "the grid")) and step.numerator == 1 and step.denominator % problem.scale == 0:
-            problem = problem.refined(step.denominator // problem.scale)
+        elif (step := to_amount(grid, "the grid")) and step.numerator == 1 and step.denominator % problem.rules.scale == 0:
+            problem = problem.refined(step.denominator // problem.rules.scale)
         else:
-            raise InputError(f"the grid must be 1/n with n a multiple of {problem.scale}, to hold all of the times")
-        self._problem, self.grid = problem, Fraction(1, problem.scale)
+            raise InputError(f"the grid must be 1/n with n a multiple of {problem.rules.scale}, to hold all of the times")
+        self._problem, self.grid = problem, Fraction(1, problem.rules.scale)
         period_weight, weights, self._worth = problem.cost_weights(self._question.price or Fraction(0))
         if horizon is None:
             # Far beyond the shop's own needs, since the user's constraints may ask for long waits.
-            far = 1000 * problem.total + 10**7 * problem.scale
-            while far > 2 * problem.total and not fits_in_64_bits(problem, 2 * far, period_weight):
+            far = 1000 * problem.rules.total + 10**7 * problem.rules.scale
+            while far > 2 * problem.rules.total and not fits_in_64_bits(problem, 2 * far, period_weight):
                 far //= 2
         else:
-            far = math.ceil(to_amount(horizon, "the horizon") * problem.scale)
+            far = math.ceil(to_amount(horizon, "the horizon") * problem.rules.scale)
         if not fits_in_64_bits(problem, 2 * far, period_weight):
             raise InputError("the horizon is too long, or the grid too fine, for CP-SAT's 64-bit integers")
-        self.horizon = Fraction(far, problem.scale)
+        self.horizon = Fraction(far, problem.rules.scale)
 
-        self._shop = Formulation(problem, (0, far), dict.fromkeys(problem.machines, (0, far)))
+        self._shop = Formulation(problem, open_frame(problem, self._graph.lower_bound, far))
         self.model: cp_model.CpModel = self._shop.model
         self.parameters: dict[str, Any] = {}
         #: T, in ticks.
@@ -74,7 +77,7 @@ class CpSatModel(OpenModel):
         #: The cost of hurrying, in units of `cost_unit`.
         self.cost, self.cost_unit = self._shop.cost(weights), self._worth
         if limit is not None:
-            self.model.add(self.cycle_time <= math.floor(limit * problem.scale))
+            self.model.add(self.cycle_time <= math.floor(limit * problem.rules.scale))
         if self._question.minimised == "cycle_time":
             self._objective, self._worth = self.cycle_time, self.grid
         else:
@@ -92,13 +95,13 @@ class CpSatModel(OpenModel):
         return int(exact)
 
     def start(self, operation: str | int) -> Any:
-        return self._shop.start[self.instance.operation_index(operation)]
+        return self._shop.start(self.instance.operation_index(operation))
 
     def duration(self, operation: str | int) -> Any:
         return self._shop.duration[self.instance.operation_index(operation)]
 
     def end(self, operation: str | int) -> Any:
-        return self._shop.end[self.instance.operation_index(operation)]
+        return self._shop.end(self.instance.operation_index(operation))
 
     def before(self, first: str | int, second: str | int) -> Any:
         """The literal that says that ``first`` comes before ``second`` on their machine."""
@@ -134,7 +137,7 @@ class CpSatModel(OpenModel):
     def _run(self, start: Schedule | None, stop: Stop, workers: int, seed: int, log: Any) -> Answer:
         hinting = start is not None and not self.model.proto.has_solution_hint()
         if start and hinting:
-            self._shop.hint_schedule(start)
+            hint_schedule(self._shop, start)
         custom = self._has_custom_objective()
         solver = self._tuned_solver(custom, workers, seed, log)
         statuses, interrupted = [], True
@@ -153,11 +156,7 @@ class CpSatModel(OpenModel):
                 "infeasible" if status == cp_model.INFEASIBLE else "unknown", None, None, None, notes, interrupted
             )
         self._solver = solver
-        starts, durations = (
-            [solver.value(t) * self.grid for t in ts] for ts in (self._shop.start, self._shop.duration)
-        )
-        period = solver.value(self.cycle_time) * self.grid
-        schedule = Schedule(self.instance, period, starts, durations, self._shop.order(solver.value))
+        schedule = self._shop.schedule(solver.value)
         objective, bound = None, math.floor(solver.best_objective_bound + 1e-6) * self._worth
         if custom:
             proto = self.model.proto
@@ -194,13 +193,13 @@ class CpSatModel(OpenModel):
 
 def self_contained(instance: Instance, question: Question, grid: Number | None) -> CpSatModel:
     """The model for a file. Its grid holds every fraction that the optimum could be, and its horizon is the shop's."""
-    evaluator = Evaluator(instance, question.durations)
-    problem = Problem.of(evaluator, instance.durations("max") if question.durations == "free" else None, closed=False)
+    rules = Rules.of(instance, question.durations, "anything")
     if grid is None and question.limit is None:
-        wraps = evaluator._shop.height
-        grid = Fraction(1, problem.scale * math.lcm(*range(1, min(wraps, _MOST_WRAPS_ON_ONE_GRID) + 1)))
+        wraps = rules.max_denominator(Evaluator(instance, question.durations).lower_bound) or rules.total
+        grid = Fraction(1, rules.scale * math.lcm(*range(1, min(wraps, _MOST_WRAPS_ON_ONE_GRID) + 1)))
         if wraps > _MOST_WRAPS_ON_ONE_GRID:
             warn(f"the model's cycle time is a multiple of {grid}, so it may be above the optimum by less than that")
-    horizon = Fraction(problem.total, problem.scale)
+    cycles = 2 * span_in_cycles(Problem(rules)) + 1 if rules.shape.mixes else 1
+    horizon = rules.time(rules.total * cycles)
     durations, limit, price = question
     return CpSatModel(instance, durations=durations, cycle_time=limit, cycle_cost=price, grid=grid, horizon=horizon)

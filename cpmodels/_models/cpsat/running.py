@@ -40,6 +40,11 @@ def strip_to_search(solver: cp_model.CpSolver) -> None:
     parameters.transitive_precedences_work_limit = 0
 
 
+def safe_bound(bound: float) -> int:
+    """CP-SAT's bound on a whole objective arrives as a float, which may have been rounded up."""
+    return math.ceil(bound - abs(bound) * 1e-12 - 1e-6)
+
+
 def run(solver: cp_model.CpSolver, model: cp_model.CpModel, stop: Stop, callback: Any = None) -> Any:
     """Solve until ``stop``, and return the status."""
     if stop.remaining < math.inf:

@@ -6,28 +6,38 @@ from typing import Any
 import pyomo.environ as pyo
 
 from cpmodels._models.milp.solvers import Listener, quiet, run_solver
-from graph_eval import Evaluator, InputError, Instance, h_arcs
+from graph_eval import InputError, Instance, as_order
 from graph_eval.seam.data import DurationMode, OrderLike, Stop, run_together
+from graph_eval.seam.engine import ArcTables, OrderGraph, Rules, graph_of
 
 
 def lp_model(instance: Instance, order: OrderLike, durations: DurationMode = "free", stop: Stop | None = None) -> Any:
     """The LP of an order, as a Pyomo model with the variables ``start``, ``duration`` and ``cycle_time``."""
-    least, most = instance.durations(durations), instance.durations("max" if durations == "free" else durations)
-    arcs = h_arcs(instance, order)
+    rules = Rules.of(instance, durations, "anything")
+    graph = OrderGraph(ArcTables(rules, rules.arcs), as_order(instance, order))
+    arcs = list(zip(*(column.tolist() for column in graph.arcs), strict=True))
+    bounds = list(zip(graph.least.tolist(), graph.most.tolist(), strict=True))
     model = pyo.ConcreteModel("cycle time of an order")
-    model.operations = pyo.RangeSet(0, len(least) - 1)
+    model.operations = pyo.RangeSet(0, rules.size - 1)
     model.cycle_time = pyo.Var(within=pyo.NonNegativeReals)
     model.start = pyo.Var(model.operations, within=pyo.NonNegativeReals)
-    model.duration = pyo.Var(model.operations, bounds=lambda _, op: (float(least[op]), float(most[op])))
+    model.duration = pyo.Var(model.operations, bounds=lambda _, op: tuple(time / rules.scale for time in bounds[op]))
+    model.event = pyo.Var(range(2 * rules.size, len(rules.owners)), within=pyo.NonNegativeReals)
     model.objective = pyo.Objective(expr=model.cycle_time)
+
+    def time(event: int) -> Any:
+        op, is_end = divmod(event, 2)
+        if op >= rules.size:
+            return model.event[event]
+        return model.start[op] + model.duration[op] if is_end else model.start[op]
 
     @model.Constraint(range(len(arcs)))
     def precedence(m: pyo.ConcreteModel, index: int) -> Any:
         """Routes (6), machine sequences (7) and wraps (8) all have this form."""
         if stop:
             raise TimeoutError
-        tail, head, lag, height, _ = arcs[index]
-        return m.start[tail] + m.duration[tail] + float(lag) <= m.start[head] + height * m.cycle_time
+        tail, head, lag, height = arcs[index]
+        return time(tail) + lag / rules.scale <= time(head) + height * m.cycle_time
 
     return model
 
@@ -36,16 +46,15 @@ def lp_cycle_time(
     instance: Instance, order: OrderLike, durations: DurationMode = "free", stop: Stop | None = None
 ) -> Fraction:
     """The LP's optimum, read as the nearest length over a height. Raises `TimeoutError` once ``stop`` has passed."""
-    evaluator, stop = Evaluator(instance, durations), stop if stop is not None else Stop()
+    rules, stop = Rules.of(instance, durations), stop if stop is not None else Stop()
     # Among operations that take no time the LP would not notice a deadlock.
-    order = evaluator._shop.unflatten(evaluator._link(order))
+    exact = graph_of(rules).cycle_time(order)
     with quiet():
         model, outcomes = lp_model(instance, order, durations, stop), []
     run_together([lambda: outcomes.append(run_solver("highs", model, stop, 0, Listener()))], stop)
     if stop and outcomes[0].status != "optimal":
         raise TimeoutError
-    scale = evaluator._shop.scale
-    value = (Fraction(model.cycle_time.value or 0) * scale).limit_denominator(evaluator._shop.height) / scale
-    if outcomes[0].status != "optimal" or value != evaluator.cycle_time(order):
+    ticks = (Fraction(model.cycle_time.value or 0) * rules.scale).limit_denominator(rules.max_denominator(exact) or 1)
+    if outcomes[0].status != "optimal" or ticks / rules.scale != exact:
         raise InputError("these times are too fine for a floating-point LP to give T exactly; use the graph method")
-    return value
+    return exact

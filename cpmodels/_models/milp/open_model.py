@@ -13,6 +13,8 @@ from cpmodels._models.milp.formulation import Formulation
 from cpmodels._models.milp.proof import TOLERANCE
 from cpmodels._models.milp.solvers import Listener, Outcome, require_solver, run_solver
 from cpmodels._models.milp.writing import write_model
+from cpmodels._models.frame import open_frame
+from cpmodels._models.values import moves_in
 from cpmodels._models.open_model import Answer, OpenModel
 from cpmodels._result.result import Status
 from graph_eval import Cycle, Evaluator, InputError, Instance, Schedule, check, h_arcs
@@ -51,7 +53,8 @@ class MilpModel(OpenModel):
         require_solver(solver)
         problem, limit = self._problem, self._question.limit
         self._solver, self._big_m = solver, limit if big_m is None else to_amount(big_m, "big_m")
-        self._shop = Formulation(problem, problem.scale, problem.total)
+        frame = open_frame(problem, self._graph.lower_bound, problem.rules.total)
+        self._shop = Formulation(problem, frame, problem.rules.scale, problem.rules.total)
         self.model: Any = self._shop.model
         #: T, and the cost of hurrying.
         self.cycle_time, self.cost = self.model.cycle_time, self._shop.add_cost()
@@ -99,8 +102,8 @@ class MilpModel(OpenModel):
     def export(self, path: PathLike) -> None:
         """Write the model as it now stands, as an LP or MPS file."""
         if self._big_m is None:
-            self.model.big_m = self._problem.total / self._problem.scale + self._users_constants()
-        write_model(self.model, self.instance, path)
+            self.model.big_m = self._problem.rules.total / self._problem.rules.scale + self._users_constants()
+        write_model(self.model, self._problem, path)
 
     def _keep_to_grid(self, grid: Fraction) -> None:
         if not grid:
@@ -145,7 +148,7 @@ class MilpModel(OpenModel):
         if self._big_m is not None:
             return run_solver(self._solver, model, stop, seed, listener)
         by_cycle_time = not custom and self._question.minimised == "cycle_time"
-        wide = self._problem.total / self._problem.scale + self._users_constants()
+        wide = self._problem.rules.total / self._problem.rules.scale + self._users_constants()
         # The narrowest big-M is by far the fastest, so the warm start's T gets the first try.
         widths = [1.25 * float(start.cycle_time)] if start and by_cycle_time else []
         previous, widths = math.inf, [*widths, *(wide * _WIDER**power for power in range(_WIDENINGS + 1))]
@@ -193,15 +196,16 @@ class MilpModel(OpenModel):
 
     def _schedule(self) -> Schedule:
         """The solver's times as the fractions that they stand for, moved only by what floating point left over."""
-        instance, scale, order = self.instance, self._problem.scale, self._shop.order()
+        instance, scale, order = self.instance, self._problem.rules.scale, self._shop.order()
         starts = [max(Fraction(0), _simplest(start.value)) for start in self.model.start.values()]
         durations = [
             min(max(_simplest(duration.value), Fraction(least, scale)), Fraction(most, scale))
             for duration, least, most in zip(
-                self.model.duration.values(), self._problem.least, self._problem.most, strict=True
+                self.model.duration.values(), self._problem.rules.least, self._problem.rules.most, strict=True
             )
         ]
-        schedule = Schedule(instance, _simplest(self.cycle_time.value), starts, durations, order)
+        moves = moves_in(self._problem, self._shop.choices.chosen(), lambda at: _simplest(self.model.event[at].value))
+        schedule = Schedule(instance, _simplest(self.cycle_time.value), starts, durations, order, moves)
         if not check(schedule) or check(
             schedule, tolerance=Fraction(10 * TOLERANCE * max(1.0, float(schedule.cycle_time))).limit_denominator(10**9)
         ):

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import pyomo.environ as pyo
 
+from cpmodels._models.frame import closed_frame
 from cpmodels._models.milp.formulation import Formulation
 from cpmodels._models.milp.solvers import Listener, Log, quiet, run_solver
 from cpmodels._models.offsets import WindowOffsets
@@ -22,7 +23,7 @@ def minimise(
     offsets: WindowOffsets,
     price: Fraction | None,
     cycle_times: tuple[Fraction, Fraction],
-    start: Schedule,
+    start: Schedule | None,
     *,
     spacing: Fraction,
     found: Callable[[Order], object],
@@ -37,24 +38,26 @@ def minimise(
     ``bounded`` receives safe lower bounds. No better value is closer than ``spacing`` to the start's or to each
     other, so the solver may stop at a gap just under that.
     """
-    longest = math.ceil(cycle_times[1] * problem.scale)
+    rules = problem.rules
+    shortest, longest = math.floor(cycle_times[0] * rules.scale), math.ceil(cycle_times[1] * rules.scale)
     # Tolerances are absolute, so T is brought into the hundreds, whatever the user's unit.
     unit = 10 ** max(0, len(str(longest)) - 3)
-    worth = Fraction(unit, problem.scale)
+    worth = Fraction(unit, rules.scale)
     try:
         with quiet():
-            shop = Formulation(problem, unit, longest, stop)
+            shop = Formulation(problem, closed_frame(problem, offsets, (max(shortest, 1), longest)), unit, longest, stop)
     except TimeoutError:
         return False
-    model, windows = shop.model, offsets.ranges(problem, longest)
-    shop.confine_windows(windows, offsets.distances(problem), longest)
+    model = shop.model
+    shop.confine(offsets.distances(problem))
     model.cycle_time.bounds = tuple(float(time / worth) for time in cycle_times)
     objective = model.cycle_time if price is None else float(price) * model.cycle_time + shop.add_cost()
-    dearest = 1 if price is None else max(price, *(op.cost for op in problem.instance.operations)) or 1
+    dearest = 1 if price is None else max(price, *(op.cost for op in rules.instance.operations)) or 1
     model.objective = pyo.Objective(expr=objective / float(dearest))
     worth *= dearest
-    shop.set_values(start, anchor=next(machine for machine, room in windows.items() if room == (0, 0)))
-    margin = TOLERANCE * max(longest / unit, pyo.value(model.objective))
+    if start:
+        shop.set_values(start)
+    margin = TOLERANCE * max(longest / unit, pyo.value(model.objective) if start else 0)
     highest = -math.inf
 
     def on_bound(bound: float) -> None:
@@ -69,4 +72,6 @@ def minimise(
         found(shop.order())
     highest = -math.inf
     on_bound(outcome.bound)
+    if outcome.status == "infeasible" and start is None:
+        bounded(cycle_times[1])
     return outcome.status != "stopped"

@@ -9,23 +9,25 @@ from typing import Any
 from cpmodels._files.content import suffix_among
 from cpmodels._files.files import PathLike, write_atomically
 from cpmodels._models.milp.solvers import quiet
-from graph_eval import InputError, Instance
+from cpmodels._models.problem import Problem
+from graph_eval import InputError
 
-_BY_MACHINE = {"window", "load_fits"}
-_BY_OPERATION = {
-    *("start", "duration", "hurry", "before", "next", "wrap", "rank", "hurried_by", "follows_route", "one_at_a_time"),
-    *("starts_within_window", "ends_within_window", "next_is_later", "set_up_for_next", "set_up_across_wrap"),
+# What the indexes of a component stand for: slots, holds or resources.
+_BY_SLOT = {
+    *("start", "duration", "hurry", "before", "after", "rank", "hurried_by", "follows_route", "one_at_a_time"),
+    *("starts_within_window", "ends_within_window"),
 }
+_BY_HOLD = {"next", "wrap", "next_is_later", "set_up_for_next", "set_up_across_wrap"}
+_BY_RESOURCE = {"window", "load_fits"}
 
 
-def write_model(model: Any, instance: Instance, path: PathLike) -> None:
+def write_model(model: Any, problem: Problem, path: PathLike) -> None:
     suffix, taken = suffix_among(path, (".lp", ".mps")), dict[str, dict[int, int]]()
 
     def label(part: Any) -> str:
         family, index = part.parent_component().local_name, part.index()
         keys = [] if index is None else list(index) if isinstance(index, tuple) else [index]
-        if family in _BY_MACHINE | _BY_OPERATION:
-            keys = [instance.machines[key] if family in _BY_MACHINE else instance.operations[key].name for key in keys]
+        keys = _in_the_shops_names(problem, family, keys)
         name = _plain(family) + (f"({','.join(map(_plain, keys))})" if keys else "")
         twins = taken.setdefault(name, {})
         place = twins.setdefault(id(part), len(twins))
@@ -38,6 +40,18 @@ def write_model(model: Any, instance: Instance, path: PathLike) -> None:
         except (ValueError, RuntimeError) as error:
             raise InputError(f"{path}: Pyomo cannot write this model: {error}") from None
         write_atomically(path, draft.read_bytes())
+
+
+def _in_the_shops_names(problem: Problem, family: str, keys: list[Any]) -> list[Any]:
+    rules = problem.rules
+    if family.endswith("_within_window") and family in _BY_SLOT:
+        slot, resource = keys
+        return [problem.name(slot)] + [rules.resources[resource].name] * (not problem.slots[slot].is_certain)
+    if family in _BY_SLOT:
+        return [problem.name(slot) for slot in keys]
+    if family in _BY_HOLD:
+        return [problem.name(rules.holds[hold].operation) for hold in keys]
+    return [rules.resources[resource].name for resource in keys] if family in _BY_RESOURCE else keys
 
 
 def _plain(name: object) -> str:
