@@ -11,14 +11,12 @@ from cpmodels._models.problem import Problem, pair_count
 from cpmodels._result.question import Question
 from cpmodels._result.result import Result, Status
 from graph_eval import (
-    Evaluator,
     InputError,
     Instance,
     Schedule,
     cheapest_schedule,
     check,
     compile_kernels,
-    cycle_tabu,
     label,
 )
 from graph_eval.seam.data import DurationMode, Number, OrderLike, Stop, run_together, to_seconds, to_seed, to_workers

@@ -100,7 +100,9 @@ class Problem:
         """The resources whose holds are moved by whole cycles. Machines go together, as a slot may be on several."""
         resources = {index: self.rules.resources[index] for index in self.seats}
         machines_mix = any(resource.mixes and resource.kind == "machine" for resource in resources.values())
-        return {k for k, resource in resources.items() if resource.mixes or (machines_mix and resource.kind == "machine")}
+        return {
+            k for k, resource in resources.items() if resource.mixes or (machines_mix and resource.kind == "machine")
+        }
 
     @cached_property
     def moved_slots(self) -> list[int]:

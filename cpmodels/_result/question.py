@@ -34,6 +34,9 @@ class Question(NamedTuple):
     def minimised(self) -> str:
         return "cost" if self.limit is not None else "cycle_time" if self.price is None else "priced"
 
+    def allows(self, cycle_time: Fraction) -> bool:
+        return self.limit is None or cycle_time <= self.limit
+
     def value(self, schedule: Schedule) -> Fraction:
         if self.minimised == "cycle_time":
             return schedule.cycle_time

@@ -5,9 +5,28 @@ from fractions import Fraction
 from typing import Literal
 
 from cpmodels._result.result import Result
-from graph_eval import Evaluator, InputError, Instance, KappaBounds, Schedule, as_order, check, decomposed_cycle_time
+from graph_eval import (
+    Evaluator,
+    InfeasibleOrder,
+    InputError,
+    Instance,
+    KappaBounds,
+    Order,
+    Schedule,
+    as_order,
+    check,
+    decomposed_cycle_time,
+)
 from graph_eval.seam.data import DurationMode, OrderLike
-from graph_eval.seam.engine import MAX_MACHINES, Labeling, LabelingGraph, Pricer
+from graph_eval.seam.engine import (
+    MAX_MACHINES,
+    Labeling,
+    Pricer,
+    Rules,
+    graph_of,
+    has_durations_to_choose,
+    labeling_graph,
+)
 
 Route = Literal["graph", "decomposition", "lp"]
 
@@ -28,9 +47,9 @@ def evaluate(
     >>> evaluate(Instance.from_routes([[(0, 3), (1, 2)], [(1, 4), (0, 1)]]), [[0, 3], [2, 1]]).makespan
     Fraction(6, 1)
     """
-    began, evaluator, order = time.monotonic(), Evaluator(instance, durations), as_order(instance, order)
+    began, graph, order = time.monotonic(), graph_of(Rules.of(instance, durations)), as_order(instance, order)
     if route == "graph":
-        cycle_time = evaluator.cycle_time(order)
+        cycle_time = graph.cycle_time(order)
     elif route == "decomposition":
         cycle_time = decomposed_cycle_time(instance, order, durations, labeling)
     elif route == "lp":
@@ -39,27 +58,35 @@ def evaluate(
         cycle_time = lp_cycle_time(instance, order, durations)
     else:
         raise InputError(f"the route must be graph, decomposition or lp, not {route!r}")
-    times = evaluator.durations
-    if durations == "free" and any(op.min is not op.suggested for op in instance.operations):
-        pricer = Pricer(evaluator)
-        times = pricer.schedule(pricer.at(evaluator.flatten(order), cycle_time), tighten=False).durations
-    schedule = LabelingGraph(evaluator, order, labeling).label(cycle_time, times)
+    times = None
+    if durations == "free" and has_durations_to_choose(graph.rules):
+        pricer = Pricer(graph)
+        times = pricer.schedule(pricer.at(order, cycle_time), tighten=False).durations
+    schedule = labeling_graph(graph, order, labeling).label(cycle_time, times)
     if not isinstance(schedule, Schedule) or check(schedule):
         raise RuntimeError("our own schedule fails the checker; please report this")
     bounds: dict[str, Fraction | None] = {"1": None, "2": None, "all": cycle_time}
-    if sum(map(bool, order)) <= MAX_MACHINES:
+    if graph.rules.shape.is_plain and sum(map(bool, order)) <= MAX_MACHINES:
         kappa = KappaBounds(instance, order, durations)
         bounds |= {"1": kappa.up_to(1), "2": kappa.up_to(2)}
-    makespan, runtime = evaluator.makespan(order), time.monotonic() - began
+    makespan, runtime = _makespan(Evaluator(instance, durations), order), time.monotonic() - began
     return Result(
         instance,
         route,
         "feasible",
         schedule,
         cycle_time,
-        evaluator.lower_bound,
+        graph.lower_bound,
         runtime,
         durations=durations,
         makespan=makespan,
         bounds=bounds,
     )
+
+
+def _makespan(evaluator: Evaluator, order: Order) -> Fraction | None:
+    """An order that mixes cycles may be unable to run for one cycle alone."""
+    try:
+        return evaluator.makespan(order)
+    except InfeasibleOrder:
+        return None

@@ -3,30 +3,42 @@
 import math
 import time
 from fractions import Fraction
-from functools import cached_property, partial
-
-import numpy as np
 
 from cpmodels._result.result import Bounds, Result, Status
+from cpmodels._solve.activity import on_each_worker
 from cpmodels._solve.board import Board, Entry
-from cpmodels._solve.costs import CostRace, load_cost_bound
-from cpmodels._solve.cycle_time import CycleTimeRace
+from cpmodels._solve.costs.load_bound import load_cost_bound
+from cpmodels._solve.costs.policy import run_cost_race
+from cpmodels._solve.costs.race import CostRace
+from cpmodels._solve.cycle_time.policy import run_race
+from cpmodels._solve.cycle_time.race import Race
+from cpmodels._solve.hybrid import Hybrid
 from cpmodels._solve.settings import Settings
-from graph_eval import Evaluator, Instance, Schedule, check
-from graph_eval.seam.data import OrderLike, Stop, run_together
+from graph_eval import InfeasibleOrder, Instance, Order, Schedule, as_order, check
+from graph_eval.seam.data import OrderLike, Stop
 from graph_eval.seam.engine import (
     CostGoal,
-    Elite,
-    Ints,
-    LabelingGraph,
-    MakespanSearch,
+    PlainGraph,
     Plan,
     Pricer,
-    most_work_remaining,
+    Rules,
+    first_order,
+    graph_of,
+    has_durations_to_choose,
+    require_room,
+    serial_order,
 )
 
-# Finishing a result takes about this many times as long as preparing the evaluator, on any computer.
-_FINISHING_COST = 10
+# Finishing a result takes about this many times as long as preparing the graph, on any computer, and longer if
+# durations are chosen. The time per operation caps it, in case the preparing was held up.
+_FINISHING_COST, _COST_OF_DURATIONS, _MOST_SECONDS_PER_OPERATION = 10, 1.6, 2e-5
+# Choosing the durations comes last. It takes about this long per pair of operations, and gets at most this share.
+_PRICING_SECONDS_PER_PAIR, _PRICING_SHARE = 5e-8, 1 / 4
+# Past the deadline, the durations of the final result get this much longer, and those of an interim one this long.
+_FINAL_GRACE_SECONDS, _INTERIM_SECONDS = 0.3, 0.1
+# A short search: for the T to report beside a refusal, or for a start of the priced question.
+_MOVES_BESIDE_A_REFUSAL, _MOVES_FOR_A_START, _SHORT_SEARCH_SECONDS, _SHORT_SEARCH_SHARE = 2000, 300, 3, 1 / 4
+
 _NOT_THE_CHEAPEST = "Time ran out before the cheapest durations for this order were found; these are feasible."
 
 
@@ -35,28 +47,28 @@ class Run:
 
     def __init__(self, instance: Instance, settings: Settings, initial: OrderLike | None, began: float) -> None:
         self._instance, self._settings, self._question, self._began = instance, settings, settings.question, began
-        _ = instance.operations
-        preparing = time.monotonic()
-        self._evaluator = evaluator = Evaluator(instance, self._question.durations)
+        size, preparing = len(instance.operations), time.monotonic()
+        rules = Rules.of(instance, self._question.durations)
+        settings.require_suits(rules)
+        self._graph = graph = graph_of(rules)
+        preparing = min(time.monotonic() - preparing, size * _MOST_SECONDS_PER_OPERATION)
+        has_ranges = self._question.durations == "free" and has_durations_to_choose(rules)
         #: About how long it takes to turn an order into a checked result.
-        self.finishing_seconds = _FINISHING_COST * min(time.monotonic() - preparing, len(instance.operations) * 2e-5)
-        flexible = self._question.durations == "free" and any(op.min is not op.suggested for op in instance.operations)
-        self.finishing_seconds *= 1.6 if flexible else 1
-        self._pricer = Pricer(evaluator) if flexible or self._question.minimised != "cycle_time" else None
+        self.finishing_seconds = _FINISHING_COST * preparing * (_COST_OF_DURATIONS if has_ranges else 1)
+        self._pricer = Pricer(graph) if has_ranges or self._question.minimised != "cycle_time" else None
         if self._pricer and self._question.limit:
-            self._pricer.graph.require_room((self._question.limit * self._pricer.graph.scale).denominator)
+            require_room(self._pricer.rules, (self._question.limit * self._pricer.rules.scale).denominator)
         self._deadline = Stop(settings.seconds - (time.monotonic() - began) - self.finishing_seconds)
-        # Choosing the durations comes last, and on a large shop needs a share of the time.
-        pricing_seconds = min(self._deadline.remaining / 4, 5e-8 * len(instance.operations) ** 2) if flexible else 0
-        self.stop = self._deadline.within(self._deadline.remaining - pricing_seconds)
+        pricing_seconds = min(self._deadline.remaining * _PRICING_SHARE, _PRICING_SECONDS_PER_PAIR * size**2)
+        self.stop = self._deadline.within(self._deadline.remaining - pricing_seconds * has_ranges)
 
         self._given = initial is not None
-        start = most_work_remaining(evaluator._shop.arrays) if initial is None else evaluator._link(initial)
-        first = Entry(evaluator._flat_cycle_time(start), start)
-        self._cycle = Board(first, evaluator.lower_bound, self.stop, self._record, self._question.limit)
+        start = first_order(graph) if initial is None else as_order(instance, initial)
+        first = Entry(rules.time(rules.total + 1) if start is None else graph.cycle_time(start), start)
+        self._cycle = Board(first, graph.lower_bound, self.stop, self._record, self._question.limit)
         self._cost: Board[Plan] | None = None
-        self._hybrid_order: Ints | None = None
         self._notes: list[str] = []
+        self._hybrid = Hybrid(graph, settings, self._notes) if isinstance(graph, PlainGraph) else None
         self.history: list[Bounds] = []
         self.interrupted = False
         self._record()
@@ -66,95 +78,67 @@ class Run:
         self._deadline.now()
 
     def work(self) -> None:
-        settings, cycle = self._settings, self._cycle
-        if settings.method == "hybrid":
+        if self._settings.method == "hybrid":
             self._run_hybrid()
         else:
-            if not (self._given or cycle.done):
-                self._start_with_hybrid()
+            self._start_with_hybrid()
             self._race_for_cycle_time()
-        limit = self._question.limit
-        if self._question.minimised == "cycle_time" or (limit is not None and cycle.best.value > limit):
-            return
-        assert self._pricer is not None
-        goal = CostGoal(self._pricer, limit, self._question.price or Fraction(0))
-        plan = goal.plan(cycle.best.solution, self._deadline.__bool__)
-        assert plan is not None
-        bound = load_cost_bound(goal, cycle.bound)
-        self._cost = Board(Entry(goal.value(plan), plan), bound, self._deadline, self._record)
-        self._record()
-        if settings.method != "hybrid" and not self._cost.stop:
-            CostRace(goal, cycle.bound, settings, self._cost, self._notes).run()
-
-    def _race_for_cycle_time(self) -> None:
-        settings, cycle = self._settings, self._cycle
-        if self._question.minimised != "priced" and not cycle.stop:
-            CycleTimeRace(self._evaluator, settings, cycle, self._notes).run()
-        refuted = cycle.threshold is not None and cycle.bound > cycle.threshold
-        if (refuted or self._question.minimised == "priced") and (settings.improve or not settings.is_exact):
-            # A short search gives the T to report beside a refusal, or a start for the priced question.
-            cycle.threshold = None
-            moves = min(settings.iterations or math.inf, (2000 if refuted else 300) * len(self._instance.operations))
-            seconds = None if settings.iterations else min(3, self.stop.remaining / 4)
-            CycleTimeRace(self._evaluator, settings, cycle, self._notes).search(int(moves), self.stop.within(seconds))
-
-    def _makespan_search(self, worker: int, stop: Stop, iterations: float) -> MakespanSearch:
-        generator = np.random.default_rng([self._settings.seed, worker])
-        return MakespanSearch(self._pert._shop.arrays, generator, stop, iterations, report=self._note_hybrid)
-
-    @cached_property
-    def _pert(self) -> Evaluator:
-        ranged = self._question.durations == "free" and any(op.min is not op.max for op in self._instance.operations)
-        return Evaluator(self._instance, "pert") if ranged else self._evaluator
-
-    def _note_hybrid(self, elite: Elite) -> None:
-        self._hybrid_order = elite.order
-
-    def _start_with_hybrid(self) -> None:
-        """The paper's hybrid as the warm start. It is kept short where a search on T itself follows."""
-        settings, size = self._settings, len(self._instance.operations)
-        if self.stop.remaining < 2 * self.finishing_seconds:
-            return
-        moves = min(10 * size, 10**7 // size) if settings.improve or not settings.is_exact else math.inf
-        stop = self.stop.within(None if settings.iterations else self.stop.remaining / 5)
-        order = self._makespan_search(0, stop, max(1, moves)).tsab(self._cycle.best.solution).order
-        self._hybrid_order = None
-        self._cycle.offer(self._evaluator._flat_cycle_time(order), order)
+        value, order = self._cycle.best
+        if self._question.minimised != "cycle_time" and order is not None and self._question.allows(value):
+            self._race_for_cost(order)
 
     def _run_hybrid(self) -> None:
-        settings, start = self._settings, self._cycle.best.solution
-        threads = settings.workers if settings.first_phase == "itsab" else 1
-        stop = self.stop.within(self.stop.remaining * (0.8 if settings.second_phase == "lp" else 1))
-        moves = -(-settings.iterations // threads) if settings.iterations else math.inf
-        _ = self._pert
-        searches = [self._makespan_search(worker, stop, moves) for worker in range(threads)]
-        if settings.first_phase == "itsab":
-            run_together([partial(search.itsab, start, restart=False) for search in searches], stop)
-        else:
-            searches[0].tsab(start)
-        order = min((search.best for search in searches), key=lambda elite: elite.makespan).order
-        value = self._second_phase(order)
-        self._hybrid_order = None
+        cycle = self._cycle
+        assert self._hybrid is not None and cycle.best.solution is not None
+        value, order = self._hybrid.run(cycle.best.solution, self.stop)
         # The dispatched order was only the first phase's start, even where its T happens to be lower.
-        if not self._given or value < self._cycle.best.value:
-            self._cycle.best = Entry(value, order)
+        if not self._given or value < cycle.best.value:
+            cycle.best = Entry(value, order)
             self.history.clear()
             self._record()
 
-    def _second_phase(self, order: Ints) -> Fraction:
-        if self._settings.second_phase == "lp":
-            from cpmodels._models.milp.lp import lp_cycle_time
+    def _start_with_hybrid(self) -> None:
+        start, has_time = self._cycle.best.solution, self.stop.remaining >= 2 * self.finishing_seconds
+        if self._hybrid and start and has_time and not (self._given or self._cycle.done):
+            order = self._hybrid.warm_start(start, self.stop)
+            self._cycle.offer(self._graph.cycle_time(order), order)
 
-            try:
-                sequences = self._evaluator._shop.unflatten(order)
-                return lp_cycle_time(self._instance, sequences, self._question.durations, self.stop.within())
-            except TimeoutError:
-                self._notes.append("Time ran out before the LP was solved, so H(π) gave the cycle time.")
-        return self._evaluator._flat_cycle_time(order)
+    def _race_for_cycle_time(self) -> None:
+        settings, cycle, rules = self._settings, self._cycle, self._graph.rules
+        is_priced = self._question.minimised == "priced"
+        if is_priced and cycle.best.solution is None:
+            # Any feasible order will do as a start.
+            cycle.threshold = rules.time(rules.total)
+        if not cycle.stop and (not is_priced or cycle.best.solution is None):
+            run_race(Race(self._graph, settings, cycle, self._notes))
+        is_refuted = not self._question.allows(cycle.bound)
+        if (is_refuted or is_priced) and cycle.best.solution and (settings.improve or not settings.is_exact):
+            cycle.threshold = None
+            self._search_shortly((_MOVES_BESIDE_A_REFUSAL if is_refuted else _MOVES_FOR_A_START) * rules.size)
+
+    def _search_shortly(self, moves: int) -> None:
+        settings = self._settings
+        race = Race(self._graph, settings, self._cycle, self._notes)
+        search = race.new_search(int(min(settings.iterations or math.inf, moves)))
+        seconds = min(_SHORT_SEARCH_SECONDS, self.stop.remaining * _SHORT_SEARCH_SHARE)
+        stop = self.stop.within(None if settings.iterations else seconds)
+        on_each_worker(settings.workers, lambda _: search.run(stop), stop)
+
+    def _race_for_cost(self, order: Order) -> None:
+        assert self._pricer is not None
+        goal = CostGoal(self._pricer, self._question.limit, self._question.price or Fraction(0))
+        plan = goal.plan(order, self._deadline.__bool__)
+        assert plan is not None
+        bound = load_cost_bound(goal, self._cycle.bound)
+        self._cost = Board(Entry(goal.value(plan), plan), bound, self._deadline, self._record)
+        self._record()
+        if self._settings.method != "hybrid" and not self._cost.stop:
+            run_cost_race(CostRace(goal, self._cycle.bound, self._settings, self._cost, self._notes))
 
     def _record(self) -> None:
         board = self._cycle if self._question.minimised == "cycle_time" else self._cost
-        value, bound = (board.best.value, board.bound) if board else (None, Fraction(0))
+        value = board.best.value if board and board.best.solution else None
+        bound = board.bound if board else Fraction(0)
         if not self.history or self.history[-1][1:] != (value, bound):
             self.history.append(Bounds(self.elapsed, value, bound))
 
@@ -163,16 +147,20 @@ class Run:
         return time.monotonic() - self._began
 
     @property
-    def best_cycle_time(self) -> Fraction:
-        return self._cost.best.solution.cycle_time if self._cost else self._cycle.best.value
+    def best_cycle_time(self) -> Fraction | None:
+        """None while no feasible order is known."""
+        value, order = self._cycle.best
+        return self._cost.best.solution.cycle_time if self._cost else None if order is None else value
 
     def result(self, final: bool = True) -> Result:
         """The best so far, as a schedule from H(π) that has passed the checker."""
         question, cycle, cost, notes = self._question, self._cycle, self._cost, list(self._notes)
         board = cycle if question.minimised == "cycle_time" else cost
         bound = board.bound if board else Fraction(0)
-        schedule = self._schedule(self._deadline.remaining + 0.3 if final else 0.1, notes)
-        status: Status = "infeasible" if question.limit is not None and cycle.bound > question.limit else "unknown"
+        schedule = self._schedule(self._deadline.remaining + _FINAL_GRACE_SECONDS if final else _INTERIM_SECONDS, notes)
+        status: Status = "unknown" if question.allows(cycle.bound) else "infeasible"
+        if cycle.best.solution is None and cycle.bound > self._graph.rules.time(self._graph.rules.total):
+            status, notes = "infeasible", [*notes, self._conflict()]
         objective = None
         if schedule:
             if violations := check(schedule):
@@ -192,26 +180,35 @@ class Run:
             minimised=question.minimised,
             cycle_time_limit=question.limit,
             cycle_cost=question.price,
-            best_cycle_time=None if schedule else cycle.best.value,
+            best_cycle_time=None if schedule else self.best_cycle_time,
             history=tuple(self.history),
             notes=tuple(notes),
             interrupted=self.interrupted,
         )
 
     def _schedule(self, seconds: float, notes: list[str]) -> Schedule | None:
-        out_of_time, limit = Stop(seconds).__bool__, self._question.limit
+        out_of_time = Stop(seconds).__bool__
         if self._cost and self._pricer:
             return self._pricer.schedule(self._cost.best.solution, out_of_time)
         value, order = self._cycle.best
-        if (latest := self._hybrid_order) is not None and (newer := self._evaluator._flat_cycle_time(latest)) < value:
+        if self._hybrid and (latest := self._hybrid.latest) and (newer := self._graph.cycle_time(latest)) < value:
             value, order = newer, latest
-        if limit is not None and value > limit:
+        if order is None or not self._question.allows(value):
             return None
         if self._pricer:
             plan = self._pricer.at(order, value, out_of_time)
             notes += [] if plan.finished else [_NOT_THE_CHEAPEST]
             return self._pricer.schedule(plan, out_of_time, tighten=False)
-        graph = LabelingGraph(self._evaluator, self._evaluator._shop.unflatten(order))
-        schedule = graph.label(value, self._evaluator.durations)
+        schedule = self._graph.of(order).label(value)
         assert isinstance(schedule, Schedule)
         return schedule
+
+    def _conflict(self) -> str:
+        """No order is feasible, so the simplest of all has a witness, and that shows what is at odds."""
+        rules = self._graph.rules
+        try:
+            self._graph.cycle_time(serial_order(rules, [0] * len(rules.choices)))
+        except InfeasibleOrder as error:
+            how = "one piece at a time" + ", each step on its first machine" * bool(rules.choices)
+            return f"No schedule exists at any cycle time. Even with {how}, {error}."
+        raise RuntimeError("a feasible order contradicts the proof that there is none; please report this")

@@ -6,8 +6,9 @@ from typing import Literal
 
 from cpmodels._models.problem import pair_count
 from cpmodels._result.question import Question
-from graph_eval import InputError, Instance
+from graph_eval import InputError
 from graph_eval.seam.data import suggestion
+from graph_eval.seam.engine import BEYOND_THE_HYBRID, Rules
 
 Method = Literal["auto", "cpsat", "milp", "hybrid", "tabu"]
 METHODS: tuple[Method, ...] = ("auto", "cpsat", "milp", "hybrid", "tabu")
@@ -15,7 +16,7 @@ METHODS: tuple[Method, ...] = ("auto", "cpsat", "milp", "hybrid", "tabu")
 # Model sizes, as `pair_count` measures them. Beyond the first, `auto` gets more from search than from a model.
 MOST_PAIRS_FOR_AUTO = 30_000
 MOST_PAIRS_FOR_MILP = 12_000
-MOST_SETUP_PAIRS_FOR_CPSAT = 150_000
+MOST_PAIRS_FOR_CPSAT = 150_000
 MOST_OPERATIONS_FOR_MODELS = 25_000
 
 
@@ -54,12 +55,19 @@ class Settings:
     def is_exact(self) -> bool:
         return self.method in ("auto", "cpsat", "milp")
 
-    def require_model_fits(self, instance: Instance) -> None:
-        """Refuse a model that would exhaust the memory, or could not be stopped in time."""
-        pairs, operations = pair_count(instance), len(instance.operations)
-        most = {"milp": MOST_PAIRS_FOR_MILP, "cpsat": MOST_SETUP_PAIRS_FOR_CPSAT if instance.setups else pairs}
-        if self.method in most and (pairs > most[self.method] or operations > MOST_OPERATIONS_FOR_MODELS):
-            size = f"{pairs:,} pairs of operations (limit {most[self.method]:,})"
-            if pairs <= most[self.method]:
-                size = f"{operations:,} operations (limit {MOST_OPERATIONS_FOR_MODELS:,})"
-            raise InputError(f"the {self.method} model would be too large, with {size}; use the method auto or tabu")
+    def require_suits(self, rules: Rules) -> None:
+        """Refuse a method that cannot honour the shop, or whose model would exhaust the memory or outlast the time."""
+        if self.method == "hybrid" and not rules.shape.is_plain:
+            raise InputError(BEYOND_THE_HYBRID.format(way_out="the method auto or tabu"))
+        if self.method not in ("cpsat", "milp"):
+            return
+        pairs, most = pair_count(rules), MOST_PAIRS_FOR_MILP if self.method == "milp" else MOST_PAIRS_FOR_CPSAT
+        # With neither gaps nor choices, CP-SAT can do without a Boolean for each pair.
+        needs_pairs = not rules.shape.is_pairs or any(resource.gaps is not None for resource in rules.resources)
+        if pairs > most and (self.method == "milp" or needs_pairs):
+            size = f"{pairs:,} pairs of operations (limit {most:,})"
+        elif rules.size > MOST_OPERATIONS_FOR_MODELS:
+            size = f"{rules.size:,} operations (limit {MOST_OPERATIONS_FOR_MODELS:,})"
+        else:
+            return
+        raise InputError(f"the {self.method} model would be too large, with {size}; use the method auto or tabu")

@@ -25,7 +25,8 @@ class Progress:
     """The state of a run. ``objective`` is None until a schedule meets the limit on the cycle time."""
 
     elapsed: float
-    cycle_time: Fraction
+    #: None while no feasible order is known, which can happen only beyond the paper's shop.
+    cycle_time: Fraction | None
     objective: Fraction | None
     lower_bound: Fraction
 
@@ -91,7 +92,6 @@ def solve(
     files = ResultFiles(output, initial)
     compile_kernels()
     began = time.monotonic()
-    settings.require_model_fits(instance)
     if solver != "highs":
         from cpmodels._models.milp.solvers import require_solver
 

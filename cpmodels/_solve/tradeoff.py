@@ -1,5 +1,6 @@
 """Cost against cycle time."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
@@ -8,7 +9,7 @@ from typing import Any
 from cpmodels._result.result import Result, Tradeoff
 from cpmodels._solve.settings import Method
 from cpmodels._solve.solve import Progress, solve
-from graph_eval import Evaluator, InputError, Instance, Job, Operation, cheapest_schedule, compile_kernels
+from graph_eval import Evaluator, InputError, InputWarning, Instance, Operation, cheapest_schedule, compile_kernels
 from graph_eval.seam.data import Stop, to_count, to_seconds
 
 _MOST_POINTS = 1000
@@ -45,8 +46,17 @@ def tradeoff(
 
     relaxed = _without_costly_hurry(instance)
     fastest = solve_in_turn(instance, 1 if relaxed is instance else count + 1)
-    costless = fastest if relaxed is instance else solve_in_turn(relaxed, count, initial=fastest)
-    assert fastest.order and costless.order and costless.cycle_time is not None
+    if fastest.order is None:
+        why = " ".join(fastest.notes[:1]) if fastest.status == "infeasible" else "None was found within the time limit."
+        raise InputError(f"there is no curve without a schedule. {why}")
+    costless = fastest
+    if relaxed is not instance:
+        start = fastest.order if Evaluator(relaxed).is_feasible(fastest.order) else None
+        costless = solve_in_turn(relaxed, count, initial=start)
+    if costless.order is None:
+        # Waits can force some hurry at any cycle time. The curve then ends at the least cost that there is.
+        costless = solve_in_turn(instance, count, cycle_cost=0, initial=fastest)
+    assert costless.order and costless.cycle_time is not None
     evaluator, high = Evaluator(instance), costless.cycle_time
     best = min(fastest.order, costless.order, key=evaluator.cycle_time)
     low = evaluator.cycle_time(best)
@@ -65,18 +75,17 @@ def tradeoff(
 
 def _without_costly_hurry(instance: Instance) -> Instance:
     """The instance in which only the operations that hurry for free may do so."""
-    if all(op.min == op.suggested or not op.cost for op in instance.operations):
+    if all(option.min == option.suggested for step in instance.steps if step.cost for option in step.options):
         return instance
-    jobs = [
-        Job(
-            [
-                Operation(op.machine, op.suggested if op.cost else op.min, transport=op.transport if step else 0)
-                for step, op in enumerate(job.operations)
-            ],
-            job.name,
-            job.quantity,
-            job.pallets,
-        )
-        for job in instance.jobs
-    ]
-    return Instance(jobs, instance.setups, instance.name, instance.machines)
+    jobs = [replace(job, operations=tuple(map(_unhurried, job.operations))) for job in instance.jobs]
+    with warnings.catch_warnings():
+        # The instance has given its warnings already.
+        warnings.simplefilter("ignore", InputWarning)
+        return instance.replace(jobs=jobs)
+
+
+def _unhurried(step: Operation) -> Operation:
+    if not step.cost:
+        return step
+    alternatives = tuple(replace(option, min=option.suggested) for option in step.alternatives)
+    return replace(step, min=step.suggested, alternatives=alternatives)

@@ -93,7 +93,8 @@ def live_progress(wanted: bool = True) -> Iterator[Any]:
         return
 
     def draw(progress: Progress) -> None:
-        parts = [f"{progress.elapsed:5.1f} s", f"best T {float(progress.cycle_time):.7g}"]
+        best = "no schedule yet" if progress.cycle_time is None else f"best T {float(progress.cycle_time):.7g}"
+        parts = [f"{progress.elapsed:5.1f} s", best]
         if progress.objective is not None:
             parts += [f"objective {float(progress.objective):.7g}"] * (progress.objective != progress.cycle_time)
             parts += [

@@ -50,6 +50,12 @@ def cheapest_schedule(
     return pricer.schedule(pricer.within(valid, least, limit))
 
 
+def has_durations_to_choose(rules: Rules) -> bool:
+    """Whether any operation can be hurried, or may have to run slower than suggested."""
+    options = (option for job in rules.instance.jobs for step in job.operations for option in step.options)
+    return rules.least != rules.most or any(option.min is not option.suggested for option in options)
+
+
 class Plan(NamedTuple):
     """An order with its durations, in 1/``scale``. ``relief`` is what one more time unit per cycle would save."""
 

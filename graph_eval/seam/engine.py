@@ -1,13 +1,14 @@
 """The rules, the graphs and the searches."""
 
 from graph_eval.costs.search import CostGoal, CostSearch
+from graph_eval.costs.tree import CostTree
 from graph_eval.graph.bounds import MAX_MACHINES
 from graph_eval.graph.event_arcs import ArcTables, Ring, decisions_of, order_of
 from graph_eval.graph.labeling import Labeling, labeling_graph
 from graph_eval.graph.network import require_room
 from graph_eval.graph.order_graph import OrderGraph
 from graph_eval.graph.plain_graph import PlainGraph, graph_of
-from graph_eval.graph.pricing import Plan, Pricer
+from graph_eval.graph.pricing import Plan, Pricer, has_durations_to_choose
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.fields import GATE
 from graph_eval.rules.load import Demand, certain_load, demands
@@ -23,17 +24,18 @@ __all__ = [
     "BEYOND_THE_HYBRID",
     "GATE",
     "MAX_MACHINES",
+    "ArcTables",
     "Condition",
     "CostGoal",
     "CostSearch",
-    "ArcTables",
-    "OrderGraph",
+    "CostTree",
     "Demand",
     "Elite",
     "EventArc",
     "Hold",
     "Labeling",
     "MakespanSearch",
+    "OrderGraph",
     "PlainGraph",
     "Plan",
     "Pricer",
@@ -48,6 +50,7 @@ __all__ = [
     "end_of",
     "first_order",
     "graph_of",
+    "has_durations_to_choose",
     "is_met",
     "labeling_graph",
     "order_of",

@@ -21,7 +21,9 @@ def can_balance(problem: Problem) -> bool:
     return bool(rules.choices or _rings(problem)) and rules.total * len(rules.holds) ** 2 < 2**60
 
 
-def balance(problem: Problem, low: Fraction, bounded: Callable[[Fraction], object], seed: int, stop: Stop, log: Log) -> None:
+def balance(
+    problem: Problem, low: Fraction, bounded: Callable[[Fraction], object], seed: int, stop: Stop, log: Log
+) -> None:
     """Choose machines, vehicles and each one's ring without regard to time. ``bounded`` receives bounds on T."""
     rules, model = problem.rules, cp_model.CpModel()
     choices, rings = Choices(model, problem), _rings(problem)

@@ -69,7 +69,9 @@ def decide(problem: Problem, offsets: WindowOffsets, low: Fraction, high: Fracti
     return False
 
 
-def _decide_on_grid(problem: Problem, offsets: WindowOffsets, period: tuple[int, int], attempt: Attempt) -> Order | bool:
+def _decide_on_grid(
+    problem: Problem, offsets: WindowOffsets, period: tuple[int, int], attempt: Attempt
+) -> Order | bool:
     """Variant 0 is the fastest on average. Odd variants have more `NoOverlap`, and higher ones another anchor."""
     pairs = pair_count(problem.rules) <= MOST_PAIR_BOOLEANS
     intervals = _crowded_resources(problem, period[1], attempt.variant) if pairs else problem.seats

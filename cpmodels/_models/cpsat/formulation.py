@@ -98,7 +98,9 @@ class Formulation:
                 end = model.new_int_var(earliest + least, latest_end, f"end[{task.name}]")
                 model.add(end == start + duration)
             for unit, timing in rules.timings.get(op, {}).items():
-                model.add_linear_constraint(duration, timing.least, timing.most).only_enforce_if(self.choices.on(op, unit))
+                model.add_linear_constraint(duration, timing.least, timing.most).only_enforce_if(
+                    self.choices.on(op, unit)
+                )
             self.time += [start, end]
             self.duration.append(duration)
         for event, owner in list(enumerate(rules.owners))[2 * rules.size :]:
@@ -234,7 +236,9 @@ class Formulation:
         for slot, hold in self.problem.seats[resource]:
             taken, length = self.taken[slot], self.rules.least_length(hold)
             if hold.when:
-                intervals.append(model.new_optional_fixed_size_interval_var(taken, length, self.choices.count(hold), ""))
+                intervals.append(
+                    model.new_optional_fixed_size_interval_var(taken, length, self.choices.count(hold), "")
+                )
             elif self._spans_exactly(slot):
                 intervals.append(model.new_interval_var(taken, self.duration[hold.operation], self.released[slot], ""))
             else:

@@ -10,15 +10,15 @@ from ortools.sat.python import cp_model
 from cpmodels._files.content import suffix_among
 from cpmodels._files.files import PathLike, warn, write_atomically
 from cpmodels._models.cpsat.formulation import Formulation, fits_in_64_bits
-from cpmodels._models.cpsat.running import new_solver, run
-from cpmodels._models.open_model import Answer, OpenModel
 from cpmodels._models.cpsat.hints import hint_schedule
+from cpmodels._models.cpsat.running import new_solver, run
 from cpmodels._models.frame import open_frame, span_in_cycles
+from cpmodels._models.open_model import Answer, OpenModel
 from cpmodels._models.problem import Problem
-from graph_eval.seam.engine import Rules
 from cpmodels._result.question import Question
 from graph_eval import Evaluator, InputError, Instance, Schedule
 from graph_eval.seam.data import DurationMode, Number, Stop, run_together, show, to_amount, to_fraction
+from graph_eval.seam.engine import Rules
 
 _MOST_WRAPS_ON_ONE_GRID = 12
 
@@ -52,10 +52,16 @@ class CpSatModel(OpenModel):
         limit, problem = self._question.limit, self._problem
         if grid is None:
             problem = problem.holding(limit or Fraction(0))
-        elif (step := to_amount(grid, "the grid")) and step.numerator == 1 and step.denominator % problem.rules.scale == 0:
+        elif (
+            (step := to_amount(grid, "the grid"))
+            and step.numerator == 1
+            and step.denominator % problem.rules.scale == 0
+        ):
             problem = problem.refined(step.denominator // problem.rules.scale)
         else:
-            raise InputError(f"the grid must be 1/n with n a multiple of {problem.rules.scale}, to hold all of the times")
+            raise InputError(
+                f"the grid must be 1/n with n a multiple of {problem.rules.scale}, to hold all of the times"
+            )
         self._problem, self.grid = problem, Fraction(1, problem.rules.scale)
         period_weight, weights, self._worth = problem.cost_weights(self._question.price or Fraction(0))
         if horizon is None:

@@ -155,7 +155,9 @@ class Formulation:
         for resource in problem.mixing:
             # Any hold could open the window. This says which one does.
             origin, is_certain = self.time(problem.origin(resource)), bool(problem.certain_users[resource])
-            model.further_rules.add(model.window[resource] == origin if is_certain else model.window[resource] >= origin)
+            model.further_rules.add(
+                model.window[resource] == origin if is_certain else model.window[resource] >= origin
+            )
             for slot in () if is_certain else problem.users[resource]:
                 model.further_rules.add(self.taken(slot) <= origin + model.cycle_time + if_elsewhere(slot, resource))
 

@@ -9,13 +9,13 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from cpmodels._files.files import PathLike
+from cpmodels._models.frame import open_frame
 from cpmodels._models.milp.formulation import Formulation
 from cpmodels._models.milp.proof import TOLERANCE
 from cpmodels._models.milp.solvers import Listener, Outcome, require_solver, run_solver
 from cpmodels._models.milp.writing import write_model
-from cpmodels._models.frame import open_frame
-from cpmodels._models.values import moves_in
 from cpmodels._models.open_model import Answer, OpenModel
+from cpmodels._models.values import moves_in
 from cpmodels._result.result import Status
 from graph_eval import Cycle, Evaluator, InputError, Instance, Schedule, check, h_arcs
 from graph_eval.seam.data import DurationMode, Number, Stop, run_together, to_amount

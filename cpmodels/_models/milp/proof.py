@@ -45,7 +45,9 @@ def minimise(
     worth = Fraction(unit, rules.scale)
     try:
         with quiet():
-            shop = Formulation(problem, closed_frame(problem, offsets, (max(shortest, 1), longest)), unit, longest, stop)
+            shop = Formulation(
+                problem, closed_frame(problem, offsets, (max(shortest, 1), longest)), unit, longest, stop
+            )
     except TimeoutError:
         return False
     model = shop.model

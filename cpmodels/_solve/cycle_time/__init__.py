@@ -1,0 +1,1 @@
+"""The race for the least cycle time: searches from above, refutations from below."""
