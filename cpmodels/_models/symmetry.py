@@ -1,4 +1,4 @@
-"""Copies of a job are alike, and so are the units of a machine or a fleet. A closed model keeps one way to name them."""
+"""Copies of a job are alike, and so are the units of a machine or fleet. A closed model keeps one way to name them."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -29,7 +29,7 @@ def copies_in_sequence(problem: Problem) -> Iterator[tuple[int, int]]:
 
 
 def twins_in_sequence(problem: Problem) -> Iterator[tuple[int, list[int], int]]:
-    """Rows of (slot, earlier slots, unit): the slot may take this unit only if one of the others has the unit before."""
+    """Rows of (slot, earlier slots, unit): the slot may take this unit only if an earlier one has the unit before."""
     for unit, users in problem.users.items() if problem.closed else ():
         if problem.rules.resources[unit].is_twin:
             yield from ((slot, users[:place], unit) for place, slot in enumerate(users))

@@ -22,7 +22,7 @@ class Loop(NamedTuple):
 
 
 class Limit(NamedTuple):
-    """An end of the interval of feasible T, in ticks, with the cycle that sets it. Or else the cycle that empties it."""
+    """An end of the interval of feasible T, in ticks, with the cycle that sets it. Or the cycle that empties it."""
 
     period: Fraction
     loop: Loop | None
