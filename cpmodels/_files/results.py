@@ -6,7 +6,7 @@ from typing import Any
 from cpmodels._files.json_text import approximately
 from cpmodels._result.content_key import content_key
 from cpmodels._result.result import Result
-from graph_eval import Analysis, Schedule, named_order
+from graph_eval import Analysis, Schedule, named_order, named_rings
 
 FORMAT = 1
 
@@ -28,6 +28,7 @@ def result_document(result: Result) -> dict[str, Any]:
         "notes": list(result.notes),
         "order": named_order(instance, schedule.order) if schedule else None,
         "operations": _operations(schedule) if schedule else None,
+        **_cell_parts(schedule),
         "critical_cycle": [instance.operations[op].name for op in cycle.operations] if cycle else None,
         "history": [
             {"elapsed": round(elapsed, 3), "objective": approximately(objective), "lower_bound": approximately(bound)}
@@ -40,6 +41,8 @@ def result_document(result: Result) -> dict[str, Any]:
         exact["bounds"] = {size: _exact(bound) for size, bound in result.bounds.items()}
     exact["starts"] = list(map(str, schedule.starts)) if schedule else None
     exact["durations"] = list(map(str, schedule.durations)) if schedule else None
+    if instance.vehicles:
+        exact["moves"] = [str(move.start) for move in schedule.moves] if schedule else None
     return document | {"exact": exact}
 
 
@@ -50,6 +53,7 @@ def analysis_document(analysis: Analysis) -> dict[str, Any]:
         "cycle_times": analysis.cycle_times,
         "utilisation": analysis.utilisation,
         "setup_share": analysis.setup_share,
+        "blocked_share": analysis.blocked_share,
         "flow_times": analysis.flow_times,
     }
 
@@ -73,13 +77,25 @@ def _exact(value: Fraction | None) -> str | None:
     return None if value is None else str(value)
 
 
+def _cell_parts(schedule: Schedule | None) -> dict[str, Any]:
+    """Only a shop with vehicles has moves, and only one with those, operators or interleave has rings."""
+    if schedule is None:
+        return {}
+    moves = [
+        {"operation": schedule.instance.operations[op].name, "vehicle": vehicle, "start": approximately(start)}
+        for op, vehicle, start in schedule.moves
+    ]
+    parts = {"moves": moves, "rings": named_rings(schedule.instance, schedule.order)}
+    return {name: part for name, part in parts.items() if part or (name == "moves" and schedule.instance.vehicles)}
+
+
 def _operations(schedule: Schedule) -> list[dict[str, Any]]:
     instance, saved = schedule.instance, dict(schedule.hurried)
     return [
         {
             "name": op.name,
             "job": instance.jobs[op.job].name,
-            "machine": instance.machines[op.machine],
+            "machine": instance.machines[schedule.machines[index]],
             "start": approximately(schedule.starts[index]),
             "duration": approximately(schedule.durations[index]),
             **({"hurried_by": approximately(saved[index])} if index in saved else {}),

@@ -6,7 +6,8 @@ import cpmodels
 from cpmodels._files.content import suffix_among
 from cpmodels._files.files import located
 from cpmodels._files.results import analysis_document
-from cpmodels._files.solutions import Solution, read_solution
+from cpmodels._files.solution_parts import Solution
+from cpmodels._files.solutions import read_solution
 from cpmodels._result.result import Result
 from cpmodels._show.text import describe_analysis
 from cpmodels._show.wording import figure, printable
