@@ -15,11 +15,15 @@ import pytest
 import cpmodels
 from cpmodels import InputError
 from cpmodels._bench import back_ends, locking
-from cpmodels._bench.heuristics import split_command
+from cpmodels._bench.heuristics import method_contestant, split_command
+from cpmodels._bench.isolation import Assignment
+from cpmodels._bench.judging import judge
 from cpmodels._bench.reports import write_reports
 from cpmodels._result.campaign import Run
+from graph_eval import as_order
 from graph_eval.runtime.cores import usable_cores
 from tests.shops import PAPER, ROOT
+from tests.shown_cells import CELL, CELL_ORDER
 from tests.test_bench import POSIX, calls, has_ended, wait_until  # noqa: F401 - `calls` is a fixture
 
 
@@ -155,3 +159,30 @@ def test_ctrl_c_ends_the_remote_run_and_a_lost_last_worker_is_reported(cluster, 
         )
     assert "the cluster has no worker" in told[-1]
     assert len(cpmodels.Campaign.load("other").runs) == 1
+
+
+def test_a_campaign_on_a_real_cell(tmp_path):
+    arranged = as_order(CELL, CELL_ORDER)
+    printed = json.dumps({"order": CELL_ORDER, "cycle_time": 25})
+    without_robot = {name: row for name, row in CELL_ORDER.items() if name != "robot"}
+    heuristics = [lambda *_: arranged, lambda *_: (CELL_ORDER, 24), lambda *_: without_robot]
+    program = cpmodels.Program([sys.executable, "-c", f"print({printed!r})"], "program")
+    runs = cpmodels.bench([CELL], ["hybrid"], [*heuristics, program], output=tmp_path).runs
+    assert [(run.status, run.cycle_time) for run in runs] == [
+        ("refused", None),
+        ("ok", 25),
+        ("wrong_claim", 25),
+        ("invalid", None),
+        ("ok", 25),
+    ]
+    assert 'no sequence for "robot"' in runs[3].message
+    assert {(run.reference, run.reference_is_optimum) for run in runs} == {(25, True)}
+    assert (runs[4].order, runs[4].order.rings) == (arranged, arranged.rings)
+    assert json.loads((tmp_path / "runs.json").read_text())["runs"][1]["rings"]["robot"][0] == [2, -1]
+
+
+@pytest.mark.parametrize(("found", "status"), [("unknown", "unsolved"), ("infeasible", "infeasible")])
+def test_a_method_without_an_order_keeps_its_bound(found, status):
+    assignment = Assignment(method_contestant("auto"), CELL, "free", 1, 0, 1)
+    record = judge(assignment, {"runtime": 1, "host": "", "status": found, "bound": "21", "order": None})
+    assert (record["status"], record["lower_bound"]) == (status, "21")

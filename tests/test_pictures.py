@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 import cpmodels
 from cpmodels import Instance, Job, Operation, Setup, plots
 from tests.shops import PAPER, PAPER_ORDER
+from tests.shown_cells import CELL, CELL_ORDER
 
 MARKUP = '<img src=x onerror="document.title=1">'
 AWKWARD = Instance(
@@ -114,3 +115,41 @@ def test_names_stay_text_in_the_report(page, tmp_path):
     assert page.locator("img").count() == 0
     assert page.title().startswith(MARKUP)
     assert MARKUP in page.inner_text("#legend")
+
+
+def test_the_report_of_a_real_cell_in_a_browser(cli, page):
+    cpmodels.write(CELL, "cell.json")
+    assert cli("solve", "cell.json", "--workers", 1, "-o", "report.html").status == 0
+    errors = []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.goto(Path("report.html").resolve().as_uri())
+    assert "every 25 minutes" in page.inner_text("#verdict")
+    assert "7.2 pieces per hour" in page.inner_text("dl")
+    rows = ["lathe#1", "lathe#2", "mill", "bench", "fitter", "robot"]
+    assert page.locator("#gantt .row").all_text_contents() == rows
+    assert page.locator("#utilisation td:first-child").all_text_contents() == rows
+    assert page.locator("#by-job .row").count() == 3
+    assert page.locator("#programme tr", has_text="loaded").count() == 5
+    assert page.locator("#time-way-1 line.loaded").count() >= 5
+
+    # As the browser has laid them out: nothing scrolls, and each bar has a label that stays within it.
+    assert page.evaluate("[...document.querySelectorAll('html, .scroll')].every(e => e.scrollWidth <= e.clientWidth)")
+    for bar in page.locator("#gantt :is(.bar, .loaded):not(.other)").all():
+        assert bar.locator("text").bounding_box()["width"] <= bar.locator("rect").bounding_box()["width"]
+
+    page.locator("#gantt .loaded:not(.other)", has_text="Fla").hover()
+    assert "loaded run from mill to lathe#" in page.inner_text("#tooltip")
+    page.locator("#gantt .empty:not(.other)").first.hover()
+    assert "empty run" in page.inner_text("#tooltip")
+    page.get_by_role("button", name="Flange").click()
+    assert page.locator("#by-job .step.lit").count() == 2
+    assert errors == []
+
+
+def test_the_report_has_the_notes_and_the_blocked_time(page, tmp_path):
+    cpmodels.report(cpmodels.evaluate(CELL, CELL_ORDER), tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    assert page.locator("#notes li").all_text_contents() == list(CELL.notes)
+    page.locator("#gantt .blocked").hover()
+    assert "blocked: the piece cannot leave (turn#2: job Spur gear #2 on lathe#1)" in page.inner_text("#tooltip")
+    assert "takes 2 min" in page.inner_text("#tooltip")

@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
@@ -20,7 +20,11 @@ from cpmodels._bench.heuristics import Contestant
 from cpmodels._bench.isolation import Assignment
 from cpmodels._files.instances import write
 from cpmodels._solve.solve import solve
-from graph_eval import InputError, compile_kernels
+from graph_eval import InputError, Instance, compile_kernels
+from graph_eval.seam.data import rings_of
+
+# Resources, their turns, and a turn's operation and cycle.
+_ORDER_DEPTH = 3
 
 
 class _MissingError(Exception):
@@ -44,7 +48,7 @@ def main(name: str) -> None:
             # For a loop that holds the interpreter, once its parent has been killed.
             signal.alarm(min(10**8, int(assignment.allowed_seconds) + 10))
         began = time.monotonic()
-        answer = _plain_answer(run()) if assignment.instance else {}
+        answer = run() if assignment.instance else {}
     except _MissingError as error:
         answer = {"error": str(error), "missing": True}
     except subprocess.CalledProcessError as error:
@@ -65,27 +69,47 @@ def _end_with_parent(pipe: int) -> None:
     os._exit(1)
 
 
-def _prepare(assignment: Assignment, folder: Path) -> Any:
-    contestant, instance, durations, time_limit, seed, threads = assignment
+def _prepare(assignment: Assignment, folder: Path) -> Callable[[], dict[str, Any]]:
+    """All that does not count as the run's time. What it returns is the run itself."""
+    contestant, instance = assignment.contestant, assignment.instance
     if contestant.kind == "method" and instance:
-        return lambda: solve(
+        return lambda: _run_method(assignment, instance)
+    if contestant.kind == "program" and instance:
+        words = _command(assignment, instance, folder)
+        return lambda: _run_program(words, contestant)
+    function = _load_function(contestant, folder)
+    return lambda: _plain_answer(function(instance, assignment.time_limit, assignment.seed))
+
+
+def _run_method(assignment: Assignment, instance: Instance) -> dict[str, Any]:
+    contestant, _, durations, time_limit, seed, threads = assignment
+    try:
+        result = solve(
             instance, contestant.target, durations=durations, time_limit=time_limit, seed=seed, workers=threads
         )
-    if contestant.folders and Path(contestant.folders[0]).is_dir() and contestant.kind == "program":
-        os.chdir(contestant.folders[0])
-    if contestant.kind == "program" and instance:
-        values = {"{instance}": folder / "instance.json", "{time_limit}": f"{time_limit:g}", "{seed}": seed}
-        words, text = contestant.target, folder / "instance.txt"
-        if not any(key in word for key in (*values, "{instance_text}") for word in words):
-            words = [*words, *values]
-        write(instance, folder / "instance.json")
-        if any("{instance_text}" in word for word in words):
-            write(instance, text)
-        for key, value in {**values, "{instance_text}": text}.items():
-            words = [word.replace(key, str(value)) for word in words]
-        return lambda: subprocess.run(words, check=True) and {"printed": True}
-    function = _load_function(contestant, folder)
-    return lambda: function(instance, time_limit, seed)
+    except InputError as error:
+        return {"refusal": str(error)}
+    return _plain_answer(result) | {"status": result.status, "bound": str(result.lower_bound or 0)}
+
+
+def _command(assignment: Assignment, instance: Instance, folder: Path) -> list[str]:
+    """The program's words, with the placeholders filled in and their files written."""
+    words, as_json, as_text = list(assignment.contestant.target), folder / "instance.json", folder / "instance.txt"
+    values = {"{instance}": as_json, "{time_limit}": f"{assignment.time_limit:g}", "{seed}": assignment.seed}
+    write(instance, as_json)
+    if any("{instance_text}" in word for word in words):
+        write(instance, as_text)
+    elif not any(key in word for key in values for word in words):
+        words += values
+    for key, value in {**values, "{instance_text}": as_text}.items():
+        words = [word.replace(key, str(value)) for word in words]
+    return words
+
+
+def _run_program(words: list[str], contestant: Contestant) -> dict[str, Any]:
+    # Another computer may not have the folder that the campaign was started in.
+    subprocess.run(words, check=True, cwd=next(filter(os.path.isdir, contestant.folders), None))
+    return {"printed": True}
 
 
 def _load_function(contestant: Contestant, folder: Path) -> Any:
@@ -113,18 +137,20 @@ def _load_function(contestant: Contestant, folder: Path) -> Any:
 
 def _plain_answer(returned: Any) -> dict[str, Any]:
     """An order; or with a claimed cycle time, as a pair, a mapping or an object."""
-    order, claimed, bound = returned, None, None
-    if isinstance(returned, Mapping) and returned.keys() == {"printed"}:
-        return {"printed": True}
+    order, claimed, rings = returned, None, None
     if isinstance(returned, Mapping) and "order" in returned:
-        order, claimed = returned["order"], returned.get("cycle_time")
+        order, claimed, rings = returned["order"], returned.get("cycle_time"), returned.get("rings")
     elif hasattr(returned, "order"):
-        order, claimed, bound = (getattr(returned, name, None) for name in ("order", "cycle_time", "lower_bound"))
+        order, claimed = returned.order, getattr(returned, "cycle_time", None)
     elif isinstance(returned, tuple | list) and len(returned) == 2:
         for one, other in (returned, returned[::-1]):
             if isinstance(other, numbers.Number | str) and not isinstance(one, numbers.Number | str):
                 order, claimed = one, other
-    return {"order": _plain(order, 2), "claimed": None if claimed is None else str(claimed), "bound": str(bound or 0)}
+    return {
+        "order": _plain(order, _ORDER_DEPTH),
+        "rings": _plain(rings or rings_of(order), _ORDER_DEPTH),
+        "claimed": None if claimed is None else str(claimed),
+    }
 
 
 def _plain(value: Any, depth: int) -> Any:

@@ -7,39 +7,58 @@ from fractions import Fraction
 from typing import Any
 
 from cpmodels._bench.isolation import Assignment
-from graph_eval import Evaluator, InfeasibleOrder, InputError, Schedule, as_order, check, label
-from graph_eval.seam.data import shorten, show, to_fraction
+from cpmodels._bench.records import order_fields
+from graph_eval import Arrangement, Evaluator, InfeasibleOrder, InputError, Order, Schedule, as_order, check, label
+from graph_eval.seam.data import machine_sequences, shorten, show, to_fraction
+
+_WITHOUT_ORDER = {
+    "unknown": {"status": "unsolved", "message": "no feasible order was found in time"},
+    "infeasible": {"status": "infeasible", "message": "it is proved that the shop has no schedule"},
+}
 
 
 def judge(assignment: Assignment, answer: dict[str, Any]) -> dict[str, Any]:
-    """``status`` is ok, wrong_claim, crash, timeout, invalid or deadlock. Only the first two have a cycle time."""
-    instance = assignment.instance
-    assert instance is not None
+    """`Run` lists the statuses."""
     record = {"seed": assignment.seed, "runtime": round(float(answer["runtime"]), 4), "host": answer["host"]}
     if "error" in answer:
         return record | {"status": "timeout" if answer.get("timeout") else "crash", "message": answer["error"][:1000]}
+    if assignment.contestant.kind == "method":
+        if "refusal" in answer:
+            return record | {"status": "refused", "message": answer["refusal"]}
+        # Only our own methods are believed about a bound.
+        record["lower_bound"] = answer["bound"]
+        if answer["status"] in _WITHOUT_ORDER:
+            return record | _WITHOUT_ORDER[answer["status"]]
     try:
         answer = _parse_printed(answer["printed"]) if "printed" in answer else answer
-        order = as_order(instance, answer["order"])
-        value = Evaluator(instance, assignment.durations).cycle_time(order)
+        order, value = _evaluated(assignment, answer)
     except (InputError, InfeasibleOrder) as error:
         return record | {"status": "invalid" if isinstance(error, InputError) else "deadlock", "message": str(error)}
-    schedule = label(instance, order, value, assignment.durations)
-    if not isinstance(schedule, Schedule) or check(schedule):
-        raise RuntimeError("our own schedule fails the checker; please report this")
-    record |= {"status": "ok", "message": "", "cycle_time": str(value), "order": [list(ops) for ops in order]}
+    record |= {"status": "ok", "message": "", "cycle_time": str(value), **order_fields(order)}
     if record["runtime"] > assignment.time_limit + 1:
         record["message"] = f"took {record['runtime']:.1f} s of a limit of {assignment.time_limit:g} s"
-    if assignment.contestant.kind == "method":
-        record["lower_bound"] = answer["bound"]
     if (claimed := answer.get("claimed")) is not None:
         record["claimed"] = str(claimed)[:100]
         if not _agrees(str(claimed), value):
-            record |= {
-                "status": "wrong_claim",
-                "message": f"claimed {record['claimed']}, but the order has {show(value)}",
-            }
+            message = f"claimed {record['claimed']}, but the order has {show(value)}"
+            record |= {"status": "wrong_claim", "message": message}
     return record
+
+
+def _evaluated(assignment: Assignment, answer: dict[str, Any]) -> tuple[Order, Fraction]:
+    """The answer's order, and its cycle time, at which it has a schedule that passes the checker."""
+    instance, given, rings = assignment.instance, answer["order"], answer.get("rings")
+    assert instance is not None
+    if rings and not isinstance(rings, dict):
+        raise InputError(f'"rings" must give the turns of each resource by its name, not {shorten(rings)}')
+    if rings:
+        given = given | rings if isinstance(given, dict) else Arrangement(machine_sequences(instance, given), rings)
+    order = as_order(instance, given)
+    value = Evaluator(instance, assignment.durations).cycle_time(order)
+    schedule = label(instance, order, value, assignment.durations)
+    if not isinstance(schedule, Schedule) or check(schedule):
+        raise RuntimeError("our own schedule fails the checker; please report this")
+    return order, value
 
 
 def _agrees(claimed: str, value: Fraction) -> bool:
@@ -58,7 +77,11 @@ def _parse_printed(text: str) -> dict[str, Any]:
         with suppress(ValueError, RecursionError):
             document = json.loads(candidate)
             if isinstance(document, dict) and "order" in document:
-                return {"order": document["order"], "claimed": document.get("cycle_time")}
+                return {
+                    "order": document["order"],
+                    "rings": document.get("rings"),
+                    "claimed": document.get("cycle_time"),
+                }
             if isinstance(document, dict | list):
                 return {"order": document}
     rows = [

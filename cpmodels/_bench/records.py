@@ -7,7 +7,8 @@ from cpmodels._bench.folder import Folder
 from cpmodels._files.files import PathLike
 from cpmodels._files.json_text import approximately
 from cpmodels._result.campaign import Run
-from graph_eval import InputError, Order
+from graph_eval import Arrangement, InputError, Order, Turn
+from graph_eval.seam.data import rings_of
 
 Record = dict[str, Any]
 
@@ -58,7 +59,19 @@ def _compared(records: list[Record], reference: Record | None) -> list[Run]:
 
 
 def _order(record: Record) -> Order | None:
-    return tuple(map(tuple, record["order"])) if record.get("order") else None
+    if not record.get("order"):
+        return None
+    sequences = tuple(map(tuple, record["order"]))
+    rings = {name: tuple(map(Turn._make, ring)) for name, ring in record.get("rings", {}).items()}
+    return Arrangement(sequences, rings) if rings else sequences
+
+
+def order_fields(order: Order | None) -> Record:
+    """An order in JSON, by the indexes of its operations. Only a shop that has rings gets that key."""
+    fields: Record = {"order": None if order is None else list(map(list, order))}
+    if rings := rings_of(order):
+        fields["rings"] = {name: list(map(list, ring)) for name, ring in rings.items()}
+    return fields
 
 
 def run_document(run: Run) -> dict[str, Any]:
@@ -71,5 +84,5 @@ def run_document(run: Run) -> dict[str, Any]:
         "gap_to_bound": run.gap_to_bound,
         **{name: getattr(run, name) for name in ("source", "runtime", "claimed", "message", "host")},
         "exact": {name: None if value is None else str(value) for name, value in times.items()},
-        "order": run.order and list(map(list, run.order)),
+        **order_fields(run.order),
     }

@@ -21,7 +21,7 @@ _MOST_FAULTS_PRINTED = 20
 def write_reports(campaign: Campaign, folder: Path) -> None:
     runs = [run.to_dict() for run in campaign.runs]
     write_atomically(folder / "runs.json", dump({**campaign.manifest, "runs": runs}) + "\n")
-    columns = [name for name in runs[0] if name not in ("exact", "order")] if runs else []
+    columns = [name for name in runs[0] if name not in ("exact", "order", "rings")] if runs else []
     rows = [[*(run[name] for name in columns), run["exact"]["cycle_time"]] for run in runs]
     save_tables(folder / "runs.csv", {"runs": [[*columns, "exact_cycle_time"], *rows]})
     compared = comparison(campaign)

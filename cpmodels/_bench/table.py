@@ -10,6 +10,7 @@ from cpmodels._files.files import PathLike, decode, located, read_bytes, write_a
 from cpmodels._result.content_key import content_key
 from cpmodels._result.result import Result
 from graph_eval import Evaluator, InfeasibleOrder, InputError, Instance, Order, Schedule, check, label
+from graph_eval.seam.data import ring_names
 
 SHIPPED = Path(__file__).with_name("cycle_times.json")
 
@@ -65,10 +66,16 @@ def save(entries: dict[str, Entry], path: PathLike) -> None:
     write_atomically(path, json_text.dump({"format": 1, "entries": rows}) + "\n")
 
 
+def require_storable(instance: Instance) -> None:
+    if names := ring_names(instance):
+        raise InputError(f'{instance.name}: the table stores plain sequences, and not the turns of "{names[0]}"')
+
+
 def merge(entries: dict[str, Entry], result: Result) -> Entry:
     """Enter a result for the least cycle time. The better order and the higher bound stay."""
     instance, key = result.instance, content_key(result.instance, result.durations)
-    assert result.order and result.cycle_time is not None and result.lower_bound is not None
+    if not result.order or result.cycle_time is None or result.lower_bound is None:
+        raise InputError(f"{instance.name}: there is no order to enter, as the status is {result.status}")
     size = f"{len(instance.jobs)}x{len(instance.machines)}"
     new = Entry(instance.name, size, result.cycle_time, result.lower_bound, result.order)
     old = entries.get(key, new)

@@ -13,7 +13,10 @@ from graph_eval import Order
 
 @dataclass(frozen=True)
 class Run:
-    """``status`` is ok, wrong_claim, crash, timeout, invalid or deadlock. Only the first two have a cycle time.
+    """One method on one instance, with one seed.
+
+    ``status`` is ok or wrong_claim, with a cycle time. Without one it is crash, timeout, invalid or deadlock, or for
+    our own methods also refused, unsolved or infeasible.
 
     ``reference`` is the best cycle time known, these runs included. ``source`` says where it and the bound come from.
     """

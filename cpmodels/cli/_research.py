@@ -74,6 +74,8 @@ def check_table(options: Namespace) -> int:
 def rebuild_table(options: Namespace) -> int:
     require_outputs(options)
     entries, instances = store.load(options.output) if Path(options.output).exists() else {}, _instances(options)
+    for instance in instances:
+        store.require_storable(instance)
     prepare_kernels()
     settings = {name: getattr(options, name) for name in ("time_limit", "workers", "seed")}
     for count, instance in enumerate(instances, 1):

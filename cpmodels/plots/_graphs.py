@@ -49,7 +49,7 @@ class _Graph:
     def __init__(self, instance: Instance, order: OrderLike, durations: Durations) -> None:
         require_drawable(instance)
         self.instance, self.evaluator, self.order = instance, Evaluator(instance, durations), as_order(instance, order)
-        self.arcs, self.machines = h_arcs(instance, self.order), machines_of(self.order)
+        self.arcs, self.machines = h_arcs(instance, self.order, durations), machines_of(self.order)
         self.durations = self.evaluator.durations
         if instance.has_choices and isinstance(durations, str):
             options = filter(None, (instance.option(op, unit) for op, unit in enumerate(self.machines)))
