@@ -1,8 +1,10 @@
 """Real cells in words, tables and pictures, and their tables read back."""
 
 import csv
+from fractions import Fraction
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 import cpmodels
@@ -130,6 +132,12 @@ def test_a_programme_is_one_closed_way(line):
     assert [run["piece"] for run in runs if run["run"] == "loaded"] == ["rack"] * 5
 
 
+def test_a_move_that_takes_no_time_comes_before_the_empty_run_after_it():
+    route = [Operation("a", 1), Operation("b", 5, vehicle="agv", transport=0)]
+    runs = cpmodels.programme(cpmodels.solve(Instance([Job(route)], vehicles=[on_a_track("agv", "ab", 2)]), workers=1))
+    assert [(run["run"], run["end"] - runs[0]["start"]) for run in runs] == [("loaded", 0), ("empty", 2)]
+
+
 def test_one_command_gives_all_that_a_line_needs(cli):
     cpmodels.write(LINE, "line.json")
     assert (
@@ -175,3 +183,46 @@ def test_the_graphs_of_a_cell_without_vehicles():
     assert "makespan 11" in ax.get_title("left")
     assert sum(patch.get_linewidth() == 2 for patch in ax.patches) == 3
     assert "deadlocks" in plots.g_graph(shop, order | {"a": [3, 0], "c": [1, 2]}, new_axes()).get_title("left")
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "csv", "tsv"])
+@pytest.mark.parametrize("name", ["cell", "line"])
+def test_a_table_reads_back_with_its_units_and_moves(name, suffix, request, tmp_path):
+    result = request.getfixturevalue(name)
+    result.save(tmp_path / f"plan.{suffix}")
+    assert cpmodels.read_result(tmp_path / f"plan.{suffix}", result.instance).schedule == result.schedule
+
+
+@pytest.mark.parametrize(
+    ("operation", "column", "value", "status", "message"),
+    [
+        ("face", "pick_up", 0, 1, "robot picks up the piece for face before drill has ended"),
+        ("turn#1", "machine", "lathe#1", 1, "lathe#1"),
+        ("turn#1", "machine", "bench", 2, 'row 2: turn#1 runs on "lathe#1" or "lathe#2", not on "bench"'),
+        ("turn#1", "machine", None, 2, "row 2: the machine is missing"),
+        ("face", "pick_up", None, 2, "the pick_up is missing"),
+        ("face", "vehicle", "crane", 2, 'must be by "robot"'),
+        ("face", "vehicle", None, 0, "valid"),
+        ("turn#1", "duration", "840 s", 0, "valid"),
+        ("turn#1", "unit", "weeks", 2, "row 2: the unit"),
+    ],
+)
+def test_an_edited_workbook_is_checked(cli, cell, operation, column, value, status, message):
+    cpmodels.write(CELL, "cell.json")
+    cell.save("plan.xlsx")
+    book = openpyxl.load_workbook("plan.xlsx")
+    header, *rows = book["schedule"].rows
+    next(row for row in rows if row[0].value == operation)[[c.value for c in header].index(column)].value = value
+    book.save("plan.xlsx")
+    outcome = cli("check", "cell.json", "plan.xlsx")
+    assert outcome.status == status
+    assert message in outcome.out + outcome.err
+
+
+def test_a_schedule_in_another_unit_is_converted(tmp_path):
+    in_minutes, in_hours = (
+        Instance([Job([Operation("a", time), Operation("b", time)])], time_unit=unit)
+        for time, unit in ((20, "min"), ("1/3", "h"))
+    )
+    cpmodels.solve(in_minutes).save(tmp_path / "plan.csv")
+    assert cpmodels.read_result(tmp_path / "plan.csv", in_hours).cycle_time == Fraction(1, 3)

@@ -8,8 +8,9 @@ from typing import Any
 
 from cpmodels._bench.isolation import Assignment
 from cpmodels._bench.records import order_fields
-from graph_eval import Arrangement, Evaluator, InfeasibleOrder, InputError, Order, Schedule, as_order, check, label
-from graph_eval.seam.data import machine_sequences, shorten, show, to_fraction
+from cpmodels._files.json_solutions import solution_from_json
+from graph_eval import Evaluator, InfeasibleOrder, InputError, Order, Schedule, as_order, check, label
+from graph_eval.seam.data import shorten, show, to_fraction
 
 _WITHOUT_ORDER = {
     "unknown": {"status": "unsolved", "message": "no feasible order was found in time"},
@@ -49,10 +50,8 @@ def _evaluated(assignment: Assignment, answer: dict[str, Any]) -> tuple[Order, F
     """The answer's order, and its cycle time, at which it has a schedule that passes the checker."""
     instance, given, rings = assignment.instance, answer["order"], answer.get("rings")
     assert instance is not None
-    if rings and not isinstance(rings, dict):
-        raise InputError(f'"rings" must give the turns of each resource by its name, not {shorten(rings)}')
     if rings:
-        given = given | rings if isinstance(given, dict) else Arrangement(machine_sequences(instance, given), rings)
+        given = solution_from_json({"order": given, "rings": rings}, instance, "the answer").order
     order = as_order(instance, given)
     value = Evaluator(instance, assignment.durations).cycle_time(order)
     schedule = label(instance, order, value, assignment.durations)

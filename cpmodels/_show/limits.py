@@ -32,8 +32,10 @@ def _shared_bottleneck(analysis: Analysis) -> str | None:
         work, empty = analysis.utilisation[name], analysis.setup_share[name]
         if needed and (work + empty) * analysis.schedule.cycle_time == needed:
             if name in instance.operators:
-                return _bottleneck(analysis, f"Operator {name}", "the operations that need it")
-            return _bottleneck(analysis, f"Vehicle {name}", "its loaded and empty runs" if empty else "its moves")
+                return _bottleneck(analysis, _called("operator", name), "the operations that need it")
+            return _bottleneck(
+                analysis, _called("vehicle", name), "its loaded and empty runs" if empty else "its moves"
+            )
     return None
 
 
@@ -55,12 +57,16 @@ def _machine_bottleneck(analysis: Analysis) -> str | None:
     parts = ["its operations", "its setups"] if has_setups else ["its operations"]
     if (instance.vehicles or "blocking" in kinds) and analysis.blocked_share[name]:
         parts.append("its blocked time")
-    return _bottleneck(analysis, f"Machine {name}", listing(parts))
+    return _bottleneck(analysis, _called("machine", name), listing(parts))
 
 
 def _bottleneck(analysis: Analysis, resource: str, work: str) -> str:
     time = time_in_words(analysis.critical_cycle.cycle_time, analysis.schedule.instance)
-    return f"{resource} is the bottleneck: {work} take {time} in each cycle"
+    return f"{resource[0].upper()}{resource[1:]} is the bottleneck: {work} take {time} in each cycle"
+
+
+def _called(kind: str, name: str) -> str:
+    return f"the {name}" if name.lower() == kind else f"{kind} {name}"
 
 
 def _chain(analysis: Analysis) -> str:
@@ -80,7 +86,7 @@ def _ties(instance: Instance, cycle: Cycle) -> list[str]:
     """What the chain waits for, beyond routes and machines."""
     kinds, vehicles = {arc.kind for arc in cycle.arcs}, _vehicle_units(instance)
     shared = dict.fromkeys(filter(None, _shared_resources(cycle)))
-    ties = [f"{'vehicle' if name in vehicles else 'operator'} {name}" for name in shared]
+    ties = [_called("vehicle" if name in vehicles else "operator", name) for name in shared]
     pallets = (instance.jobs[instance.operations[arc.tail].job].name for arc in cycle.arcs if arc.kind == "pallet")
     if jobs := list(dict.fromkeys(pallets)):
         ties.append(f"the pallets of {listing(jobs)}")

@@ -148,8 +148,10 @@ def number_columns(rows: Sequence[Sequence[str]]) -> list[bool]:
 
 def _by_the_clock(activities: list[Activity], cycle_time: Fraction) -> list[Activity]:
     """Turned to begin with the cycle. Sorting would mix up what happens at one instant."""
-    phases = [activity.folded(cycle_time)[1] for activity in activities]
-    first = next((place for place, phase in enumerate(phases) if phase < phases[place - 1]), 0)
+    starts = [activity.folded(cycle_time)[1] for activity in activities]
+    ends = [start + activity.end - activity.start for start, activity in zip(starts, activities, strict=True)]
+    # Only where the cycle begins again does the clock jump back.
+    first = min(range(len(starts)), key=lambda place: starts[place] - ends[place - 1], default=0)
     return activities[first:] + activities[:first]
 
 

@@ -23,6 +23,13 @@ class TimeWayChart(MachineChart):
         # Outlines would be taken for the vehicle's way.
         return False
 
+    def is_hurried(self, bar: Bar) -> bool:
+        return False
+
+    def _texts(self, bar: Bar) -> list[list[str]]:
+        # The bars are one line high.
+        return [[", ".join(lines)] for lines in super()._texts(bar)]
+
     def _lines(self) -> list[Timeline]:
         return [self.timelines[unit] for unit in self._stations]
 

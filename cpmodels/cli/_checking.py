@@ -21,6 +21,10 @@ from graph_eval.seam.data import show
 
 def check(options: Namespace) -> int:
     instance, solution = _read(options)
+    if options.plot:
+        from cpmodels.plots._graphs import require_drawable
+
+        require_drawable(instance)
     if options.plot or not solution.schedules:
         prepare_kernels()
     with located(options.solution):
