@@ -1,6 +1,7 @@
 """Real cells in words, tables and pictures, and their tables read back."""
 
 import csv
+import json
 from fractions import Fraction
 from pathlib import Path
 
@@ -166,6 +167,14 @@ def test_what_cannot_be_shown_is_refused_before_the_run(cli, arguments, message)
     outcome = cli("solve", *arguments)
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+def test_an_order_that_no_cycle_time_fits_is_a_failed_check_even_if_it_cannot_be_drawn(cli):
+    cpmodels.write(LINE, "line.json")
+    Path("order.json").write_text(json.dumps({"order": LINE_ORDER | {"hoist": ["O6", "O5", "O4", "O3", "O2"]}}))
+    outcome = cli("evaluate", "line.json", "order.json", "--plot", "chart.png")
+    assert (outcome.status, Path("chart.png").exists()) == (1, False)
+    assert "chart.png was not written" in outcome.err
 
 
 def test_the_graphs_of_a_cell_without_vehicles():

@@ -10,8 +10,8 @@ from cpmodels._result.result import Result, Tradeoff
 from cpmodels._show import tables, verdicts, wording
 from cpmodels._show.chart import JobChart, MachineChart
 from cpmodels._show.drawing import Drawing
+from cpmodels._show.formats import require_reportable
 from cpmodels._show.limits import limit_in_words
-from cpmodels._show.saving import require_reportable
 from cpmodels._show.time_way import TimeWayChart, used_vehicles
 from graph_eval import Analysis, InputError
 

@@ -8,22 +8,13 @@ from cpmodels._files.json_text import dump
 from cpmodels._files.results import result_document
 from cpmodels._files.schedule_table import schedule_table
 from cpmodels._result.result import Result
-from graph_eval import InputError, Instance
-
-PAGE_SUFFIXES = (".html", ".htm")
-
-_MOST_OPERATIONS_IN_A_REPORT = 20_000
-
-
-def require_reportable(instance: Instance) -> None:
-    if (size := len(instance.operations)) > _MOST_OPERATIONS_IN_A_REPORT:
-        raise InputError(f"a report takes at most {_MOST_OPERATIONS_IN_A_REPORT:,} operations, not {size:,}")
+from cpmodels._show.formats import is_page
 
 
 def write_result(result: Result, path: PathLike) -> None:
     # Jinja and openpyxl are slow to import, so each waits until it is needed.
     suffix = Path(path).suffix.lower()
-    if suffix in PAGE_SUFFIXES:
+    if is_page(path):
         from cpmodels._show.page import report_page
 
         write_atomically(path, report_page(result))

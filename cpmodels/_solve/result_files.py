@@ -10,8 +10,8 @@ from pathlib import Path
 
 from cpmodels._files.files import PathLike, is_same_file, require_writable
 from cpmodels._result.result import Result
-from cpmodels._show.saving import PAGE_SUFFIXES
-from graph_eval import InputError, InputWarning
+from cpmodels._show.formats import is_page, require_reportable
+from graph_eval import InputError, InputWarning, Instance
 from graph_eval.seam.data import shorten
 
 Outputs = PathLike | Iterable[PathLike] | None
@@ -24,14 +24,16 @@ class UnsavedWarning(InputWarning):
 class ResultFiles:
     """Refuses, before any work, a file that cannot be written. ``initial`` is what the run starts from."""
 
-    def __init__(self, outputs: Outputs, initial: object = None) -> None:
+    def __init__(self, outputs: Outputs, instance: Instance, initial: object = None) -> None:
         self._paths = _as_paths(outputs)
         for path in self._paths:
             require_writable(path)
+            if is_page(path):
+                require_reportable(instance)
         self._initial = initial if isinstance(initial, str | os.PathLike) else None
         # One file is enough to resume from, so take the quickest to write. A page cannot be read back.
-        readable = [path for path in self._paths if _suffix(path) not in PAGE_SUFFIXES]
-        self._interim = min(readable, key=lambda path: _suffix(path) == ".xlsx", default=None)
+        readable = [path for path in self._paths if not is_page(path)]
+        self._interim = min(readable, key=lambda path: Path(path).suffix.lower() == ".xlsx", default=None)
 
     @property
     def keeps_interim(self) -> bool:
@@ -78,7 +80,3 @@ def _as_paths(outputs: Outputs) -> list[PathLike]:
     if not all(isinstance(path, str | os.PathLike) for path in paths):
         raise InputError(f"output must be a path or a list of paths, not {shorten(outputs)}")
     return paths
-
-
-def _suffix(path: PathLike) -> str:
-    return Path(path).suffix.lower()

@@ -89,7 +89,7 @@ def solve(
         second_phase,
         log if callable(log) else _to_standard_error if log else None,
     )
-    files = ResultFiles(output, initial)
+    files = ResultFiles(output, instance, initial)
     compile_kernels()
     began = time.monotonic()
     if solver != "highs":

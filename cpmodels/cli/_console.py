@@ -14,12 +14,11 @@ from typing import Any
 from cpmodels._files.content import TABLE_SUFFIXES, suffix_among
 from cpmodels._files.files import is_same_file, require_writable
 from cpmodels._files.json_text import dump
+from cpmodels._show.formats import PICTURE_SUFFIXES
 from cpmodels._show.wording import percent, printable
 from cpmodels._solve.solve import Progress
 from cpmodels.cli._status import INTERRUPTED
 from graph_eval import InputError, compile_kernels
-
-PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 _OUTPUT_FLAGS = {"output": "-o", "plot": "--plot", "programme": "--programme"}
 
@@ -93,22 +92,21 @@ def live_progress(wanted: bool = True) -> Iterator[Any]:
         return
 
     def draw(progress: Progress) -> None:
-        best = "no schedule yet" if progress.cycle_time is None else f"best T {float(progress.cycle_time):.7g}"
-        parts = [f"{progress.elapsed:5.1f} s", best]
-        if progress.objective is not None:
-            parts += [f"objective {float(progress.objective):.7g}"] * (progress.objective != progress.cycle_time)
-            parts += [
-                f"bound {math.floor(progress.lower_bound * 100) / 100:.10g}",
-                f"gap {percent(progress.gap or 0, 2)}",
-            ]
-        print(
-            "\r" + "   ".join(parts)[: shutil.get_terminal_size().columns - 1] + "\x1b[K",
-            end="",
-            file=sys.stderr,
-            flush=True,
-        )
+        line = _progress_line(progress)[: shutil.get_terminal_size().columns - 1]
+        print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
 
     try:
         yield draw
     finally:
         print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def _progress_line(progress: Progress) -> str:
+    best = "no schedule yet" if progress.cycle_time is None else f"best T {float(progress.cycle_time):.7g}"
+    parts = [f"{progress.elapsed:5.1f} s", best]
+    if progress.objective is not None:
+        if progress.objective != progress.cycle_time:
+            parts.append(f"objective {float(progress.objective):.7g}")
+        parts.append(f"bound {math.floor(progress.lower_bound * 100) / 100:.10g}")
+        parts.append(f"gap {percent(progress.gap or 0, 2)}")
+    return "   ".join(parts)

@@ -1,22 +1,18 @@
 """What solve and evaluate give beside their result: its text, a picture, and the vehicles' programme."""
 
 from argparse import Namespace
-from pathlib import Path
 
 from cpmodels._files.json_text import dump
 from cpmodels._result.result import Result
 from cpmodels._show.programme import save_programme
-from cpmodels._show.saving import PAGE_SUFFIXES, require_reportable
 from cpmodels._show.time_way import chosen_vehicle, used_vehicles
 from cpmodels.cli._console import plotting, tell
-from graph_eval import InputError, Instance
+from graph_eval import InputError, Instance, Order
 from graph_eval.seam.data import to_count
 
 
 def require_presentable(instance: Instance, options: Namespace) -> None:
     """Before any work: this shop has all that the flags ask to see."""
-    if any(Path(path).suffix.lower() in PAGE_SUFFIXES for path in options.output or ()):
-        require_reportable(instance)
     if options.programme is not None and not used_vehicles(instance):
         raise InputError("--programme lists the runs of vehicles, but no vehicle serves this shop")
     if options.cycles is not None:
@@ -41,6 +37,17 @@ def present(result: Result, options: Namespace) -> None:
         tell(f"warning: there is no schedule, so {options.programme} was not written")
     if options.plot:
         _plot(result, options)
+
+
+def plot_conflict(instance: Instance, order: Order, options: Namespace) -> None:
+    """For an order that no cycle time fits, whatever picture was asked for."""
+    plots = plotting()
+    try:
+        ax = plots.g_graph(instance, order, durations=options.durations)
+    except InputError:
+        tell(f"warning: the conflict cannot be drawn for this shop, so {options.plot} was not written")
+    else:
+        plots.save(ax, options.plot)
 
 
 def _plot(result: Result, options: Namespace) -> None:

@@ -19,7 +19,7 @@ from cpmodels.cli._console import (
     require_outputs,
     tell,
 )
-from cpmodels.cli._presenting import present, require_presentable
+from cpmodels.cli._presenting import plot_conflict, present, require_presentable
 from cpmodels.cli._reading import read_instance
 from cpmodels.cli._status import INTERRUPTED, NEGATIVE, NO_ANSWER, OK
 from graph_eval import InfeasibleOrder, InputError, Instance
@@ -52,6 +52,7 @@ def evaluate(options: Namespace) -> int:
     require_outputs(options, options.instance)
     instance = read_instance(options)
     require_presentable(instance, options)
+    files = ResultFiles(options.output, instance)
     order = read_solution(options.order, instance, options.encoding, options.decimal).order
     prepare_kernels()
     try:
@@ -64,9 +65,9 @@ def evaluate(options: Namespace) -> int:
             refusal = Result(instance, options.route, "infeasible", None, None, None, 0, notes=(str(error),))
             print_json(refusal.to_dict() | {"deadlock": [instance.operations[op].name for op in error.cycle]})
         if options.plot:
-            plotting().save(plotting().g_graph(instance, order, durations=options.durations), options.plot)
+            plot_conflict(instance, order, options)
         return NEGATIVE
-    present(ResultFiles(options.output).save(result), options)
+    present(files.save(result), options)
     return OK
 
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from cpmodels._files.content import suffix_among
 from cpmodels._files.files import PathLike, warn, write_atomically
+from cpmodels._show.formats import PICTURE_SUFFIXES
 from cpmodels._show.wording import printable
 
 INK, GREY, BLUE, RED = "#1d232a", "#6b7580", "#2b6cb0", "#c62828"
@@ -42,7 +43,7 @@ def save(ax: Axes, path: PathLike) -> None:
     assert isinstance(figure, Figure)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        figure.savefig(output, format=suffix_among(path, (".png", ".svg", ".pdf"))[1:], dpi=130)
+        figure.savefig(output, format=suffix_among(path, PICTURE_SUFFIXES)[1:], dpi=130)
     if any("missing from" in str(warning.message) for warning in caught):
         warn(
             f"{Path(path)}: the font lacks some letters of the names; set Matplotlib's font.family to one that has them"
