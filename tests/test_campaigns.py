@@ -52,11 +52,16 @@ def test_the_table_for_papers(tmp_path):
         "| d | 5 | 7 | - | **7** |",
         "| times best |  |  | 1 | 4 |",
     ]
+    assert "Mean cycle times over 2 seeds" in markdown
     assert markdown.strip() in (tmp_path / "summary.md").read_text("utf-8")
     latex = (tmp_path / "comparison.tex").read_text("utf-8")
     assert r"\begin{tabular}{lrrrr}" in latex
     assert r"la\_1 & 100 & 100{*} & 100.5 & \textbf{100} \\" in latex
     assert r"94.667$^\dagger$" in latex
+
+    # A campaign that was cut short has not earned the mark yet.
+    write_reports(cpmodels.Campaign(tuple(runs[:3]), manifest), tmp_path)
+    assert "| **100.5** | 100† |" in (tmp_path / "comparison.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

@@ -25,19 +25,20 @@ def comparison(campaign: Campaign) -> Comparison:
     runs: dict[str, dict[str, list[Run]]] = {}
     for run in campaign.runs:
         runs.setdefault(run.instance, {method: [] for method in methods})[run.method].append(run)
-    rows = [_row(instance, list(by_method.values())) for instance, by_method in runs.items()]
+    seeds = len({run.seed for run in campaign.runs})
+    rows = [_row(instance, list(by_method.values()), seeds) for instance, by_method in runs.items()]
     header = ["instance", "lower bound", "best known", *methods]
     first = len(header) - len(methods)
     wins = [str(sum(isinstance(row[column], Bold) for row in rows)) for column in range(first, len(header))]
     gaps = [_NOTHING if summary.mean_gap is None else f"{100 * summary.mean_gap:.2f}" for summary in campaign.summaries]
     footer = [["times best", "", "", *wins], ["mean gap %", "", "", *gaps]]
-    return Comparison([header, *rows], footer, _caption(campaign))
+    return Comparison([header, *rows], footer, _caption(campaign, seeds, rows))
 
 
-def _row(instance: str, columns: list[list[Run]]) -> list[str]:
-    """A method that failed for some seed is not called best, however well it did for the others."""
+def _row(instance: str, columns: list[list[Run]], seeds: int) -> list[str]:
+    """A method without a value for some seed is not called best, however well it did for the others."""
     means = [_mean(runs) for runs in columns]
-    is_sound = [bool(runs) and all(run.cycle_time is not None for run in runs) for runs in columns]
+    is_sound = [sum(run.cycle_time is not None for run in runs) == seeds for runs in columns]
     best = min((mean for mean, sound in zip(means, is_sound, strict=True) if sound and mean is not None), default=None)
     known = next(run for runs in columns for run in runs)
     bound, reference, *cells = _decimals([known.lower_bound, known.reference, *means])
@@ -64,13 +65,15 @@ def _decimals(values: Sequence[Fraction | None]) -> list[str]:
     return [_NOTHING if value is None else texts[value] for value in values]
 
 
-def _caption(campaign: Campaign) -> str:
-    seeds, limit = len({run.seed for run in campaign.runs}), campaign.manifest["settings"]["time_limit"]
+def _caption(campaign: Campaign, seeds: int, rows: Rows) -> str:
+    limit = campaign.manifest["settings"]["time_limit"]
     what = f"Mean cycle times over {seeds} seeds" if seeds > 1 else "Cycle times"
     sentences = [
         f"{what}, with {limit:g} s for each run.",
         "The best method of a row is bold; * marks a proved optimum.",
     ]
-    if any(summary.failures for summary in campaign.summaries):
-        sentences.append(f"With {_SOME_FAILED}, some runs failed and are left out; with {_NOTHING}, all did.")
+    if any(cell.endswith((_SOME_FAILED, _NOTHING)) for row in rows for cell in row[1:]):
+        sentences.append(
+            f"With {_SOME_FAILED}, some seeds gave no value and are left out; with {_NOTHING}, none gave one."
+        )
     return " ".join(sentences)

@@ -34,6 +34,8 @@ def write_reports(campaign: Campaign, folder: Path) -> None:
 
 
 def describe(campaign: Campaign) -> str:
+    if not campaign.runs:
+        return "No run has ended yet."
     faults = [printable(" ".join(row[:3]) + f": {row[3]}: {row[4]}") for row in _fault_rows(campaign)[1:]]
     if len(faults) > _MOST_FAULTS_PRINTED:
         faults[_MOST_FAULTS_PRINTED:] = [f"and {len(faults) - _MOST_FAULTS_PRINTED} more"]

@@ -68,7 +68,7 @@ def gaps(campaign: Campaign, ax: Axes | None = None) -> Axes:
             ax.vlines(100 * summary.mean_gap, row - 0.32, row + 0.32, color=RED, label="mean" * (row == 0))
     names = [literal(s.method) + f"\n({s.failures} of {s.runs} failed)" * bool(s.failures) for s in summaries]
     ax.set_yticks(range(len(summaries)), names)
-    ax.set_ylim(len(summaries) - 0.5, -0.5)
+    ax.set_ylim(max(1, len(summaries)) - 0.5, -0.5)
     right = max(1, ax.get_xlim()[1])
     ax.set_xlim(-0.03 * right, right)
     if summaries:
