@@ -1,13 +1,31 @@
-"""One-time compilation, done up front so that it never eats into a time limit."""
+"""Which kernels a question needs. They are compiled once, and from then on loaded from a cache on disk."""
 
 from collections.abc import Callable
 
 from graph_eval.costs.warm_up import warm_up_cost_tree
-from graph_eval.graph.warm_up import warm_up_graphs
-from graph_eval.runtime.loading import load
-from graph_eval.search.warm_up import warm_up_plain_searches
+from graph_eval.graph.warm_up import warm_up_graphs, warm_up_plain_graphs
+from graph_eval.rules.rules import Rules
+from graph_eval.runtime.loading import WarmUp, load, on_compiling
+from graph_eval.search.warm_up import ALL_SEARCHES, searches_for
 
 
 def compile_kernels(announce: Callable[[], None] | None = None) -> None:
     """Load every kernel from the disk cache, or else compile it, after calling ``announce`` once."""
-    load(warm_up_graphs, warm_up_plain_searches, warm_up_cost_tree, announce=announce)
+    unannounced = [announce] if announce else []
+
+    def announce_once() -> None:
+        if unannounced:
+            unannounced.pop()()
+
+    with on_compiling(announce_once):
+        load(warm_up_graphs, warm_up_plain_graphs, *ALL_SEARCHES, warm_up_cost_tree)
+
+
+def kernels_for(rules: Rules, *, minimises_cost: bool) -> list[WarmUp]:
+    """The groups that evaluate and search this shop."""
+    groups = [warm_up_graphs, *searches_for(rules)]
+    if rules.shape.is_plain:
+        groups.append(warm_up_plain_graphs)
+    if rules.shape.is_pairs and minimises_cost:
+        groups.append(warm_up_cost_tree)
+    return groups

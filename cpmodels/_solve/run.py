@@ -23,8 +23,9 @@ from graph_eval.seam.engine import (
     Pricer,
     Rules,
     first_order,
-    graph_of,
+    graph_at_hand,
     has_durations_to_choose,
+    load,
     require_room,
     serial_order,
 )
@@ -50,15 +51,17 @@ class Run:
         size, preparing = len(instance.operations), time.monotonic()
         rules = Rules.of(instance, self._question.durations)
         settings.require_suits(rules)
-        self._graph = graph = graph_of(rules)
-        preparing = min(time.monotonic() - preparing, size * _MOST_SECONDS_PER_OPERATION)
+        waited = _load_kernels(settings, rules)
+        self._began += waited
+        self._graph = graph = graph_at_hand(rules)
+        preparing = min(time.monotonic() - preparing - waited, size * _MOST_SECONDS_PER_OPERATION)
         has_ranges = self._question.durations == "free" and has_durations_to_choose(rules)
         #: About how long it takes to turn an order into a checked result.
         self.finishing_seconds = _FINISHING_COST * preparing * (_COST_OF_DURATIONS if has_ranges else 1)
         self._pricer = Pricer(graph) if has_ranges or self._question.minimised != "cycle_time" else None
         if self._pricer and self._question.limit:
             require_room(self._pricer.rules, (self._question.limit * self._pricer.rules.scale).denominator)
-        self._deadline = Stop(settings.seconds - (time.monotonic() - began) - self.finishing_seconds)
+        self._deadline = Stop(settings.seconds - self.elapsed - self.finishing_seconds)
         pricing_seconds = min(self._deadline.remaining * _PRICING_SHARE, _PRICING_SECONDS_PER_PAIR * size**2)
         self.stop = self._deadline.within(self._deadline.remaining - pricing_seconds * has_ranges)
 
@@ -68,7 +71,9 @@ class Run:
         self._cycle = Board(first, graph.lower_bound, self.stop, self._record, self._question.limit)
         self._cost: Board[Plan] | None = None
         self._notes: list[str] = []
-        self._hybrid = Hybrid(graph, settings, self._notes) if isinstance(graph, PlainGraph) else None
+        self._hybrid: Hybrid | None = None
+        if isinstance(graph, PlainGraph) and settings.may_compile:
+            self._hybrid = Hybrid(graph, settings, self._notes)
         self.history: list[Bounds] = []
         self.interrupted = False
         self._record()
@@ -212,3 +217,10 @@ class Run:
             how = "one piece at a time" + ", each step on its first machine" * bool(rules.choices)
             return f"No schedule exists at any cycle time. Even with {how}, {error}."
         raise RuntimeError("a feasible order contradicts the proof that there is none; please report this")
+
+
+def _load_kernels(settings: Settings, rules: Rules) -> float:
+    """Returns the seconds that it took, which no time limit counts."""
+    began = time.monotonic()
+    load(*settings.kernels(rules))
+    return time.monotonic() - began

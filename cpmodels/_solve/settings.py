@@ -8,7 +8,7 @@ from cpmodels._models.problem import pair_count
 from cpmodels._result.question import Question
 from graph_eval import InputError
 from graph_eval.seam.data import suggestion
-from graph_eval.seam.engine import BEYOND_THE_HYBRID, Rules
+from graph_eval.seam.engine import BEYOND_THE_HYBRID, Rules, WarmUp, kernels_for
 
 Method = Literal["auto", "cpsat", "milp", "hybrid", "tabu"]
 METHODS: tuple[Method, ...] = ("auto", "cpsat", "milp", "hybrid", "tabu")
@@ -33,6 +33,8 @@ class Settings:
     first_phase: str
     second_phase: str
     log: Callable[[str], object] | None
+    #: False for a trial with CP-SAT or the MILP alone, while the kernels are not in the cache.
+    may_compile: bool = True
 
     def __post_init__(self) -> None:
         choices = {
@@ -54,6 +56,10 @@ class Settings:
     @property
     def is_exact(self) -> bool:
         return self.method in ("auto", "cpsat", "milp")
+
+    def kernels(self, rules: Rules) -> list[WarmUp]:
+        """The groups of kernels that a run must have loaded before its clock starts."""
+        return kernels_for(rules, minimises_cost=self.question.minimised != "cycle_time") if self.may_compile else []
 
     def require_suits(self, rules: Rules) -> None:
         """Refuse a method that cannot honour the shop, or whose model would exhaust the memory or outlast the time."""

@@ -11,10 +11,11 @@ from fractions import Fraction
 from cpmodels._files.solutions import read_order
 from cpmodels._result.question import Question
 from cpmodels._result.result import Result, relative_gap
+from cpmodels._solve.cold_start import cold_start
 from cpmodels._solve.result_files import Outputs, ResultFiles
 from cpmodels._solve.run import Run
 from cpmodels._solve.settings import Method, Settings
-from graph_eval import InputError, Instance, Schedule, compile_kernels
+from graph_eval import InputError, Instance, Schedule
 from graph_eval.seam.data import DurationMode, Number, OrderLike, to_count, to_seconds, to_seed, to_workers
 
 _POLL_SECONDS, _HEARTBEAT_SECONDS, _RETRY_SECONDS = 0.05, 0.5, 1
@@ -90,15 +91,23 @@ def solve(
         log if callable(log) else _to_standard_error if log else None,
     )
     files = ResultFiles(output, instance, initial)
-    compile_kernels()
-    began = time.monotonic()
     if solver != "highs":
         from cpmodels._models.milp.solvers import require_solver
 
         require_solver(solver)
+    reading = time.monotonic()
     if isinstance(initial, str | os.PathLike):
         initial = read_order(initial, instance)
-    run = Run(instance, settings, initial.order if isinstance(initial, Result | Schedule) else initial, began)
+    start, reading = initial.order if isinstance(initial, Result | Schedule) else initial, time.monotonic() - reading
+
+    def run_trial(trial: Settings, order: OrderLike | None) -> Result:
+        return _watched(Run(instance, trial, order, time.monotonic()), ResultFiles(None, instance), progress)
+
+    result = cold_start.answer(instance, settings, start, run_trial)
+    return files.save(result or _watched(Run(instance, settings, start, time.monotonic() - reading), files, progress))
+
+
+def _watched(run: Run, files: ResultFiles, progress: Callable[[Progress], object] | None) -> Result:
     watch = _Watch(run, files, progress)
     with ThreadPoolExecutor(1, thread_name_prefix="cpmodels") as pool:
         try:
@@ -111,9 +120,8 @@ def solve(
         except BaseException:
             run.interrupt()
             raise
-    result = files.save(run.result())
     watch.tell()
-    return result
+    return run.result()
 
 
 class _Watch:

@@ -9,8 +9,9 @@ from typing import Any
 from cpmodels._result.result import Result, Tradeoff
 from cpmodels._solve.settings import Method
 from cpmodels._solve.solve import Progress, solve
-from graph_eval import Evaluator, InputError, InputWarning, Instance, Operation, cheapest_schedule, compile_kernels
+from graph_eval import Evaluator, InputError, InputWarning, Instance, Operation, cheapest_schedule
 from graph_eval.seam.data import Stop, to_count, to_seconds
+from graph_eval.seam.engine import Rules, kernels_for, load
 
 _MOST_POINTS = 1000
 
@@ -34,7 +35,7 @@ def tradeoff(
     count, seconds = to_count(points, "points", least=2), to_seconds(time_limit)
     if count > _MOST_POINTS:
         raise InputError(f"points must be at most {_MOST_POINTS}, not {count}")
-    compile_kernels()
+    load(*kernels_for(Rules.of(instance), minimises_cost=True))
     stop, interrupted = Stop(seconds), False
 
     def solve_in_turn(shop: Instance, solves_left: int, **question: Any) -> Result:

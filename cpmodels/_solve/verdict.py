@@ -13,8 +13,9 @@ from cpmodels._result.content_key import content_key
 from cpmodels._result.question import Question
 from cpmodels._result.result import Bounds, Result
 from cpmodels._solve.evaluate import evaluate
-from graph_eval import Cycle, Evaluator, InfeasibleOrder, InputError, Instance, Schedule, Violation, check, label
+from graph_eval import Cycle, InfeasibleOrder, InputError, Instance, Schedule, Violation, check, label
 from graph_eval.seam.data import DurationMode, Number, show, to_amount, to_fraction
+from graph_eval.seam.engine import Rules, graph_at_hand
 
 _NOT_VOUCHED_FOR = "The file's status and bound are left out: the schedule or the instance has changed since."
 
@@ -66,7 +67,7 @@ def judge(
         return Verdict(violations, claimed, allowed, plain)
     names = [op.name for op in instance.operations]
     try:
-        cycle: Cycle = Evaluator(instance, durations).critical_cycle(solution.order)
+        cycle: Cycle = graph_at_hand(Rules.of(instance, durations)).critical_cycle(solution.order)
     except InfeasibleOrder as error:
         deadlock = Violation("deadlock", Fraction(0), tuple(names[op] for op in error.cycle), str(error))
         return Verdict([deadlock], claimed, allowed)
@@ -98,7 +99,8 @@ def result_of(
     if not solution.schedules:
         return evaluate(instance, solution.order, durations=durations)
     schedule, document = solution.schedules[0], solution.document
-    plain = Result(instance, "file", "feasible", schedule, schedule.cycle_time, Evaluator(instance).lower_bound, 0.0)
+    bound = graph_at_hand(Rules.of(instance)).lower_bound
+    plain = Result(instance, "file", "feasible", schedule, schedule.cycle_time, bound, 0.0)
     try:
         stored = _as_stored(plain, document) if document.get("instance_key") == content_key(instance) else None
     except (InputError, KeyError, TypeError, ValueError, AttributeError, ArithmeticError):

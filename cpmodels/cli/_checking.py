@@ -12,7 +12,7 @@ from cpmodels._result.result import Result
 from cpmodels._show.text import describe_analysis
 from cpmodels._show.wording import figure, printable
 from cpmodels._solve.verdict import Verdict, judge, result_of
-from cpmodels.cli._console import plotting, prepare_kernels, print_json, require_outputs, tell
+from cpmodels.cli._console import plotting, print_json, require_outputs, tell
 from cpmodels.cli._reading import read_instance
 from cpmodels.cli._status import NEGATIVE, OK
 from graph_eval import Evaluator, InfeasibleOrder, Instance
@@ -25,8 +25,6 @@ def check(options: Namespace) -> int:
         from cpmodels.plots._graphs import require_drawable
 
         require_drawable(instance)
-    if options.plot or not solution.schedules:
-        prepare_kernels()
     with located(options.solution):
         verdict = judge(instance, solution, options.durations, options.tolerance)
     if options.json:
@@ -70,7 +68,6 @@ def _read(options: Namespace) -> tuple[Instance, Solution]:
 
 def _checked_result(options: Namespace) -> Result | None:
     instance, solution = _read(options)
-    prepare_kernels()
     try:
         if solution.cycle_time is not None:
             verdict = judge(instance, solution, options.durations, options.tolerance)

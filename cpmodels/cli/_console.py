@@ -1,10 +1,8 @@
 """What all commands share: standard error, the instance's file, and the files that they write."""
 
 import math
-import os
 import shutil
 import sys
-import threading
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,8 +15,7 @@ from cpmodels._files.json_text import dump
 from cpmodels._show.formats import PICTURE_SUFFIXES
 from cpmodels._show.wording import percent, printable
 from cpmodels._solve.solve import Progress
-from cpmodels.cli._status import INTERRUPTED
-from graph_eval import InputError, compile_kernels
+from graph_eval import InputError
 
 _OUTPUT_FLAGS = {"output": "-o", "plot": "--plot", "programme": "--programme"}
 
@@ -29,26 +26,6 @@ def tell(message: str) -> None:
 
 def print_json(document: Any) -> None:
     print(dump(document))
-
-
-def prepare_kernels() -> bool:
-    """Load the kernels, and return whether they had to be compiled."""
-    compiling = threading.Event()
-
-    def announce() -> None:
-        compiling.set()
-        tell("Compiling the evaluator. This takes half a minute, and happens only once.")
-
-    # In a thread, because Ctrl-C gets lost in the callbacks that LLVM makes while it compiles.
-    thread = threading.Thread(target=compile_kernels, args=[announce], daemon=True)
-    thread.start()
-    try:
-        thread.join()
-    except KeyboardInterrupt:
-        # Python cannot shut down cleanly around a running compiler, and there is nothing to save yet.
-        tell("interrupted")
-        os._exit(INTERRUPTED)
-    return compiling.is_set()
 
 
 def require_outputs(options: Namespace, *inputs: str | None) -> None:

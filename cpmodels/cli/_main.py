@@ -35,6 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(options: Namespace) -> int:
     # Imported only now, so that --help and usage errors come at once.
     from cpmodels._solve.result_files import UnsavedWarning
+    from cpmodels.cli._compiling import watching_the_compiler
     from cpmodels.cli._console import tell
     from graph_eval import InfeasibleOrder, InputError, InputWarning
 
@@ -48,7 +49,7 @@ def _run(options: Namespace) -> int:
             tell(f"warning: {message}")
 
     module, function = options.command.split(":")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), watching_the_compiler():
         warnings.simplefilter("default", InputWarning)
         warnings.simplefilter("always", UnsavedWarning)
         warnings.showwarning = show_warning

@@ -10,7 +10,7 @@ from cpmodels._files.json_text import approximately
 from cpmodels._result.content_key import content_key
 from cpmodels._show.text import aligned
 from cpmodels._show.wording import figure, printable
-from cpmodels.cli._console import live_progress, prepare_kernels, print_json, require_outputs, tell
+from cpmodels.cli._console import live_progress, print_json, require_outputs, tell
 from cpmodels.cli._reading import reading_keywords
 from cpmodels.cli._status import INTERRUPTED, NEGATIVE, OK
 from graph_eval import InputError, Instance
@@ -18,7 +18,6 @@ from graph_eval import InputError, Instance
 
 def bench(options: Namespace) -> int:
     instances = _instances(options)
-    prepare_kernels()
     names = ("output", "time_limit", "durations", "workers", "parallel", "proof_time_limit", "scheduler")
     campaign = cpmodels.bench(
         instances,
@@ -61,7 +60,6 @@ def show_table(options: Namespace) -> int:
 
 def check_table(options: Namespace) -> int:
     entries, instances, faults = store.load(options.table or store.SHIPPED), _instances(options), 0
-    prepare_kernels()
     for instance in instances:
         entry = entries.get(content_key(instance, "free"))
         if fault := store.fault(entry, instance) if entry else "the table has no instance with this content":
@@ -76,7 +74,6 @@ def rebuild_table(options: Namespace) -> int:
     entries, instances = store.load(options.output) if Path(options.output).exists() else {}, _instances(options)
     for instance in instances:
         store.require_storable(instance)
-    prepare_kernels()
     settings = {name: getattr(options, name) for name in ("time_limit", "workers", "seed")}
     for count, instance in enumerate(instances, 1):
         with live_progress() as progress:

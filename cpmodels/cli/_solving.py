@@ -14,7 +14,6 @@ from cpmodels._solve.result_files import ResultFiles
 from cpmodels.cli._console import (
     live_progress,
     plotting,
-    prepare_kernels,
     print_json,
     require_outputs,
     tell,
@@ -24,6 +23,7 @@ from cpmodels.cli._reading import read_instance
 from cpmodels.cli._status import INTERRUPTED, NEGATIVE, NO_ANSWER, OK
 from graph_eval import InfeasibleOrder, InputError, Instance
 from graph_eval.seam.data import to_seconds
+from graph_eval.seam.engine import load_if_cached, warm_up_graphs
 
 _SECONDS_TO_PRINT_AN_OPERATION = 3.5e-5
 
@@ -54,7 +54,6 @@ def evaluate(options: Namespace) -> int:
     require_presentable(instance, options)
     files = ResultFiles(options.output, instance)
     order = read_solution(options.order, instance, options.encoding, options.decimal).order
-    prepare_kernels()
     try:
         result = cpmodels.evaluate(
             instance, order, durations=options.durations, route=options.route, labeling=options.labeling
@@ -89,8 +88,9 @@ def tradeoff(options: Namespace) -> int:
 def _seconds_left(instance: Instance, options: Namespace) -> float:
     """The time that starting, reading and printing leave for solving. Compiling is not counted."""
     seconds = to_seconds(options.time_limit)
+    # The first kernel to be loaded also starts the compiler's machinery, which is most of the loading.
+    load_if_cached(warm_up_graphs)
     spent = time.monotonic() - options.began
-    compiled, loading = prepare_kernels(), time.monotonic() - options.began - spent
     printing = _SECONDS_TO_PRINT_AN_OPERATION * len(instance.operations)
     # A short limit is not to be eaten up by Python's own start.
-    return max(seconds - spent - printing - (0 if compiled else loading), min(seconds / 2, 0.5))
+    return max(seconds - spent - printing, min(seconds / 2, 0.5))

@@ -8,9 +8,10 @@ import numpy as np
 from graph_eval.graph.cycles import Cycle
 from graph_eval.graph.flow_kernel import Frontier, measure_slack
 from graph_eval.graph.network import order_network
-from graph_eval.graph.plain_graph import graph_of
+from graph_eval.graph.plain_graph import graph_at_hand
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
+from graph_eval.runtime.interpreting import soonest
 from graph_eval.shop.instance import DurationMode
 from graph_eval.shop.occupation import Resource
 from graph_eval.shop.order import rings_of
@@ -48,14 +49,15 @@ class Analysis:
         period, slack = within * rules.scale, np.zeros(rules.size, np.int64)
         network, _, refinement, longest_edges, _ = order_network(graph, period, np.zeros_like(slack))
         frontier, earliest = Frontier.allocate(network), network.time.copy()
+        measure = soonest(measure_slack, rules.size)
         others = np.setdiff1d(np.arange(rules.size), graph.pulled)
         for first in range(0, len(others), _OPERATIONS_PER_SLICE):
             operations = others[first : first + _OPERATIONS_PER_SLICE]
-            measure_slack(network, frontier, operations, slack, earliest, period.numerator)
+            measure(network, frontier, operations, slack, earliest, period.numerator)
         for op, edge in zip(graph.pulled, longest_edges, strict=True):
             # This edge keeps the operation at its duration, which is just what is in question.
             room, network.room[edge] = network.room[edge], 0
-            measure_slack(network, frontier, np.array([op]), slack, earliest, period.numerator)
+            measure(network, frontier, np.array([op]), slack, earliest, period.numerator)
             network.room[edge] = room
         return tuple(rules.time(room, refinement) + (cycle_time - within) for room in slack.tolist())
 
@@ -63,7 +65,7 @@ class Analysis:
     def cycle_times(self) -> dict[str, Fraction]:
         """T(π) of the schedule's order at the min, suggested, PERT and max durations, where any T fits it."""
         modes: tuple[DurationMode, ...] = ("min", "suggested", "pert", "max")
-        graphs = ((mode, graph_of(Rules.of(self.schedule.instance, mode))) for mode in modes)
+        graphs = ((mode, graph_at_hand(Rules.of(self.schedule.instance, mode))) for mode in modes)
         times = ((mode, graph.cycle_time_if_feasible(self.schedule.order)) for mode, graph in graphs)
         return {mode: time for mode, time in times if time is not None}
 
@@ -113,7 +115,7 @@ class Analysis:
 
     @cached_property
     def _graph(self) -> ShopGraph:
-        return graph_of(Rules.of(self.schedule.instance, self.schedule.durations))
+        return graph_at_hand(Rules.of(self.schedule.instance, self.schedule.durations))
 
     @cached_property
     def _resources(self) -> list[Resource]:

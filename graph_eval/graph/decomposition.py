@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from graph_eval.graph.labeling import Labeling, labeling_graph
-from graph_eval.graph.plain_graph import graph_of
+from graph_eval.graph.plain_graph import graph_at_hand
 from graph_eval.graph.positive_cycles import Loop
 from graph_eval.rules.rules import Rules
 from graph_eval.shop.errors import InputError
@@ -25,7 +25,7 @@ def decomposed_cycle_time(
     rules = Rules.of(instance, durations)
     if rules.shape.mixes:
         raise InputError("where cycles mix, a longer T may not fit, so bisection cannot find T(π); use the graph route")
-    graph = labeling_graph(graph_of(rules), order, procedure)
+    graph = labeling_graph(graph_at_hand(rules), order, procedure)
     low, high = Fraction(0), Fraction(rules.total)
     while low < high:
         middle = ((low + high) / 2).limit_denominator(rules.height)

@@ -10,7 +10,7 @@ from typing import Literal
 from graph_eval.graph.cycles import Cycle
 from graph_eval.graph.event_arcs import ArcTables
 from graph_eval.graph.order_graph import OrderGraph
-from graph_eval.graph.plain_graph import graph_of
+from graph_eval.graph.plain_graph import graph_at_hand
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
 from graph_eval.shop.errors import InputError
@@ -34,7 +34,7 @@ def label(
     Fraction(6, 1)
     """
     period = to_fraction(cycle_time, "the cycle time", limited=False)
-    return labeling_graph(graph_of(Rules.of(instance, durations)), order, procedure).label(period)
+    return labeling_graph(graph_at_hand(Rules.of(instance, durations)), order, procedure).label(period)
 
 
 def labeling_graph(shop: ShopGraph, order: OrderLike, procedure: Labeling = "ac*") -> OrderGraph:

@@ -17,6 +17,7 @@ from graph_eval.graph.plain_arrays import plain_arrays
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.graph.sweep_kernel import MAX_WIDTH, allocate_table, select_sources, sweep_orders
 from graph_eval.rules.rules import Rules
+from graph_eval.runtime.interpreting import MOST_OPERATIONS_UNCOMPILED, is_at_hand
 from graph_eval.shop.errors import InfeasibleOrder, InputError
 from graph_eval.shop.instance import Arc
 from graph_eval.shop.order import Order, OrderLike, as_order, ring_names
@@ -32,6 +33,13 @@ def graph_of(rules: Rules, algorithm: Algorithm = "auto") -> ShopGraph:
         return PlainGraph(rules, algorithm)
     if algorithm != "auto":
         raise InputError(f'the algorithm "{algorithm}" is for the paper\'s shop; for this one, use "auto"')
+    return ShopGraph(rules)
+
+
+def graph_at_hand(rules: Rules) -> ShopGraph:
+    """As `graph_of`, for a few orders only: a small shop does not wait for the plain kernels to be compiled."""
+    if rules.size > MOST_OPERATIONS_UNCOMPILED or all(map(is_at_hand, (link, howard, howard_orders, sweep_orders))):
+        return graph_of(rules)
     return ShopGraph(rules)
 
 

@@ -1,16 +1,18 @@
 """Longest paths over arcs with heights: the earliest times at a given T, or a cycle that is too long for that T."""
 
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from graph_eval.graph.event_arcs import Arcs
 from graph_eval.graph.kernel_layout import Ints
 from graph_eval.graph.labeling_kernel import relax_arcs
+from graph_eval.runtime.interpreting import interpreted, soonest
 
 _MOST_PASSES_AT_ONCE = 128
 _INT64_ROOM = 2**62
+_MOST_EVENTS_PER_OPERATION = 3
 
 
 class Loop(NamedTuple):
@@ -39,7 +41,7 @@ def earliest_times(arcs: Arcs, events: int, period: Fraction) -> np.ndarray | Lo
     while True:
         # Past 64 bits the same loop runs on Python's integers.
         fits = max(int(labels.max()) + most_per_pass * passes, -lowest) < _INT64_ROOM
-        relax: Any = relax_arcs if fits else relax_arcs.py_func  # type: ignore[attr-defined]
+        relax = soonest(relax_arcs, events // _MOST_EVENTS_PER_OPERATION) if fits else interpreted(relax_arcs)
         labels = labels.astype(np.int64 if fits else object)
         raised = relax(arcs.tail, arcs.head, weight.astype(labels.dtype), labels, via, passes)
         if raised < 0:

@@ -12,9 +12,10 @@ from graph_eval.graph.flow_kernel import UNLIMITED, Frontier, mend_edges
 from graph_eval.graph.kernel_layout import Ints
 from graph_eval.graph.network import EDGES_PER_OPERATION, order_network, require_room
 from graph_eval.graph.order_graph import OrderGraph
-from graph_eval.graph.plain_graph import graph_of
+from graph_eval.graph.plain_graph import graph_at_hand
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
+from graph_eval.runtime.interpreting import soonest
 from graph_eval.shop.errors import InputError
 from graph_eval.shop.exact import Number, common_denominator, next_fraction, previous_fraction, scaled, show, to_amount
 from graph_eval.shop.instance import Instance
@@ -40,7 +41,7 @@ def cheapest_schedule(
     """
     if cycle_time is not None and cycle_cost is not None:
         raise InputError("give a cycle time to meet or a cycle cost, not both")
-    pricer, valid = Pricer(graph_of(Rules.of(instance))), as_order(instance, order)
+    pricer, valid = Pricer(graph_at_hand(Rules.of(instance))), as_order(instance, order)
     least = pricer.fastest.cycle_time(valid)
     if cycle_cost is not None:
         return pricer.schedule(pricer.at_price(valid, least, to_amount(cycle_cost, "the cycle cost")))
@@ -91,7 +92,7 @@ class Pricer:
     @cached_property
     def relaxed(self) -> ShopGraph:
         """The graph at the shortest durations that cost nothing."""
-        return graph_of(self.rules.without_costly_hurry())
+        return graph_at_hand(self.rules.without_costly_hurry())
 
     @property
     def longest_useful(self) -> Fraction:
@@ -129,7 +130,7 @@ class Pricer:
             plan = calm if calm.finished else plan
         durations, cycle_time = self._exact_durations(graph, plan), plan.cycle_time
         if tighten and not (plan.cost and plan.finished and self.rules.shape.is_pairs):
-            cycle_time = graph_of(Rules.of(instance, durations)).cycle_time(plan.order)
+            cycle_time = graph_at_hand(Rules.of(instance, durations)).cycle_time(plan.order)
         schedule = graph.label(cycle_time, durations)
         assert isinstance(schedule, Schedule)
         return schedule
@@ -185,8 +186,8 @@ class Pricer:
         # Late operations first: they push few others along.
         late_first = np.argsort(-network.time[: 2 * size : 2], kind="stable")
         waiting = np.concatenate([EDGES_PER_OPERATION * late_first, stretch_edges])
-        frontier = Frontier.allocate(network)
-        while len(waiting := waiting[mend_edges(network, frontier, waiting, _WORK_PER_SLICE) :]):
+        frontier, mend = Frontier.allocate(network), soonest(mend_edges, size)
+        while len(waiting := waiting[mend(network, frontier, waiting, _WORK_PER_SLICE) :]):
             if interrupted():
                 break
         spans, wished = network.time[1 : 2 * size : 2] - network.time[: 2 * size : 2], graph.wished * refinement

@@ -2,23 +2,39 @@
 
 from fractions import Fraction
 
-from graph_eval.graph.analysis import Analysis
+import numpy as np
+
 from graph_eval.graph.bounds import KappaBounds
+from graph_eval.graph.flow_kernel import Frontier, measure_slack, mend_edges
+from graph_eval.graph.labeling_kernel import relax_arcs
+from graph_eval.graph.network import order_network
 from graph_eval.graph.plain_graph import PlainGraph
-from graph_eval.graph.pricing import Pricer
+from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
 from graph_eval.shop.instance import Instance
 
 TINY_ORDER, TINY_CYCLE_TIME = ((0, 3), (2, 1)), Fraction(6)
 
 
+def _tiny_rules() -> Rules:
+    return Rules.of(Instance.from_routes([[(0, 1, 2, 2), (1, 2)], [(1, 4), (0, 1)]]))
+
+
 def tiny_graph() -> PlainGraph:
-    return PlainGraph(Rules.of(Instance.from_routes([[(0, 1, 2, 2), (1, 2)], [(1, 4), (0, 1)]])))
+    return PlainGraph(_tiny_rules())
 
 
 def warm_up_graphs() -> None:
+    """The kernels that label, price and analyse an order of any shop."""
+    rules, nothing = _tiny_rules(), np.zeros(0, np.int64)
+    relax_arcs(nothing, nothing, nothing, nothing, nothing, 0)
+    network = order_network(ShopGraph(rules).of(TINY_ORDER), TINY_CYCLE_TIME, np.zeros(rules.size, np.int64)).network
+    mend_edges(network, Frontier.allocate(network), nothing, 0)
+    measure_slack(network, Frontier.allocate(network), nothing, nothing, nothing, 0)
+
+
+def warm_up_plain_graphs() -> None:
     graph = tiny_graph()
     KappaBounds(graph.instance, TINY_ORDER).all()
+    graph.critical_cycle(TINY_ORDER)
     PlainGraph(graph.rules, "howard").cycle_time(TINY_ORDER)
-    pricer = Pricer(graph)
-    _ = Analysis(pricer.schedule(pricer.at(TINY_ORDER, TINY_CYCLE_TIME))).slack

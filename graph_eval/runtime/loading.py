@@ -1,36 +1,74 @@
-"""Loading kernels up front, group by group, so that compilation never eats into a time limit."""
+"""Loading kernels up front, group by group, so that compilation never eats into a time limit.
+
+A group is named by its warm-up: a function that runs each of its kernels on a tiny shop.
+"""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from numba.core import event
 
-Announce = Callable[[], None] | None
+WarmUp = Callable[[], None]
 
 _lock = threading.RLock()
-_loaded: set[Callable[[], None]] = set()
+_loaded: set[WarmUp] = set()
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Numba sends this event only when it has to compile, and not when it finds a kernel in its cache."""
+class _NotCachedError(Exception):
+    pass
 
-    def __init__(self, announce: Announce) -> None:
-        self._announce = announce
+
+class _Probe(threading.local):
+    """Whether this thread only looks into the cache, and gives up where it would have to compile."""
+
+    is_on = False
+
+
+_probe = _Probe()
+
+
+class _Listener(event.Listener):  # type: ignore[misc]
+    def __init__(self, started: Callable[[], object], ended: Callable[[], object]) -> None:
+        self._started, self._ended = started, ended
 
     def on_start(self, _event: Any) -> None:
-        if self._announce:
-            announce, self._announce = self._announce, None
-            announce()
+        if _probe.is_on:
+            raise _NotCachedError
+        self._started()
 
     def on_end(self, _event: Any) -> None:
-        pass
+        if not _probe.is_on:
+            self._ended()
 
 
-def load(*warm_ups: Callable[[], None], announce: Announce = None) -> None:
-    """Call each function, which runs a group of kernels on a tiny shop, unless that has been done."""
-    with _lock, event.install_listener("numba:compile", _Announcer(announce)):
+@contextmanager
+def on_compiling(started: Callable[[], object] = bool, ended: Callable[[], object] = bool) -> Iterator[None]:
+    """Hear of each function that is compiled, in any thread. Loading one from the cache is not compiling."""
+    with event.install_listener("numba:compile", _Listener(started, ended)):
+        yield
+
+
+def load(*warm_ups: WarmUp) -> None:
+    """Load these groups from the cache, or else compile them."""
+    with _lock:
         for warm_up in warm_ups:
             if warm_up not in _loaded:
                 warm_up()
                 _loaded.add(warm_up)
+
+
+def load_if_cached(*warm_ups: WarmUp) -> bool:
+    """Load these groups as far as that needs no compiling, and say whether it needed none."""
+    if _loaded.issuperset(warm_ups):
+        return True
+    _probe.is_on = True
+    try:
+        with on_compiling():
+            load(*warm_ups)
+    except _NotCachedError:
+        return False
+    finally:
+        _probe.is_on = False
+    return True

@@ -11,13 +11,13 @@ import numpy as np
 from graph_eval.graph.evaluator import Evaluator
 from graph_eval.graph.kernel_layout import Ints
 from graph_eval.graph.plain_graph import PlainGraph, graph_of
-from graph_eval.graph.warm_up import warm_up_graphs
+from graph_eval.graph.warm_up import warm_up_graphs, warm_up_plain_graphs
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.loading import load
 from graph_eval.runtime.stopping import Stop, run_together, to_seconds, to_workers
 from graph_eval.search.choice import first_order, search_for
 from graph_eval.search.makespan import MakespanSearch
-from graph_eval.search.warm_up import warm_up_plain_searches
+from graph_eval.search.warm_up import searches_for
 from graph_eval.shop.errors import InfeasibleOrder, InputError
 from graph_eval.shop.exact import to_count, to_seed
 from graph_eval.shop.instance import Durations, Instance
@@ -141,7 +141,7 @@ class _Run:
         self.iterations = math.inf if iterations is None else to_count(iterations, "iterations")
         self.seed, seconds = to_seed(seed), to_seconds(time_limit)
         self.limited = min(self.iterations, seconds) < math.inf
-        load(warm_up_graphs, warm_up_plain_searches)
+        load(warm_up_graphs, warm_up_plain_graphs, *searches_for(Rules.of(instance, durations)))
         self.stop = Stop(seconds)
         self.evaluator = Evaluator(instance, durations)
         self.graph = graph_of(Rules.of(instance, durations))

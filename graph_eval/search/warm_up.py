@@ -5,6 +5,8 @@ from fractions import Fraction
 import numpy as np
 
 from graph_eval.graph.warm_up import TINY_ORDER, tiny_graph
+from graph_eval.rules.rules import Rules
+from graph_eval.runtime.loading import WarmUp
 from graph_eval.runtime.stopping import Stop
 from graph_eval.search.makespan import MakespanSearch
 from graph_eval.search.orders import relinked
@@ -17,3 +19,11 @@ def warm_up_plain_searches() -> None:
     relinked(graph.shop, flat, flat, 1, generator)
     MakespanSearch(graph.shop, generator, stop, 1).tsab(flat)
     walk(graph, flat, generator, stop, patience=1, budget=1, target=Fraction(0))
+
+
+ALL_SEARCHES: list[WarmUp] = [warm_up_plain_searches]
+
+
+def searches_for(rules: Rules) -> list[WarmUp]:
+    """The groups of kernels that the search for a shop of this shape needs."""
+    return [warm_up_plain_searches] if rules.shape.is_plain else []
