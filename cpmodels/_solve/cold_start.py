@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 
 from cpmodels._result.result import Result
 from cpmodels._solve.settings import Settings
@@ -9,9 +10,8 @@ from graph_eval import Instance
 from graph_eval.seam.data import OrderLike
 from graph_eval.seam.engine import MOST_OPERATIONS_UNCOMPILED, Rules, load_if_cached
 
-# CP-SAT alone proves most small shops within this time. If it does not, the time is lost, but is little beside
-# compiling.
-_TRIAL_SECONDS = 3.0
+# CP-SAT alone proves most small shops well within this time, and if it does not, that is little beside compiling.
+_TRIAL_SECONDS = 5.0
 # A program that solves shop after shop gains by compiling, once it has spent this long without.
 _MOST_SECONDS_UNCOMPILED = 10.0
 
@@ -31,6 +31,8 @@ class ColdStart:
         if not self._is_worth_a_trial(instance, settings):
             return None
         method = "cpsat" if settings.method == "auto" else settings.method
+        # A new installation's first import is slow, and is no part of the trial.
+        import_module("ortools.sat.python.cp_model" if method == "cpsat" else "pyomo.environ")
         seconds = min(settings.seconds, _TRIAL_SECONDS)
         trial = replace(settings, method=method, seconds=seconds, improve=False, may_compile=False)
         result = run(trial, start)
