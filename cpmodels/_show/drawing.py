@@ -11,7 +11,7 @@ from cpmodels._show.wording import piece_name, printable, time_figure, with_unit
 _FONT, _LONGEST_NAME = 12, 24
 # The page's own width, and the most that may be squeezed into it with labels that can still be read.
 _NARROWEST, _WIDEST = 1300, 1800
-_TALL_ROW, _LOW_ROW, _MOST_TALL_ROWS = 52, 28, 24
+_TALL_ROW, _LOW_ROW, _MOST_TALL_ROWS = 56, 28, 24
 _TOP, _RIGHT, _AXIS = 8, 24, 40
 _TICKS = 14
 
