@@ -1,11 +1,15 @@
 """From when to when a timed operation keeps each resource busy, read off the definitions of the fields."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from itertools import groupby, pairwise, permutations
 from typing import Literal, NamedTuple
 
 from graph_eval.shop.instance import Instance
 from graph_eval.shop.order import Turn
+
+# All sequences of a tie are tried, which for this many is 5,040.
+_LARGEST_TIE_TRIED = 7
 
 
 class VehicleMove(NamedTuple):
@@ -89,19 +93,52 @@ class Usage:
 
     def ring(self, resource: Resource, cycle_time: Fraction, places: Mapping[int, int]) -> tuple[Turn, ...]:
         """The turns that these times imply. ``places`` breaks the ties between occupations that take no time."""
-        turns = []
+        slots = []
         for op, (take, release) in resource.occupations.items():
             cycles, phase = divmod(take, cycle_time) if cycle_time > 0 else (0, take)
-            turns.append((phase, release - take, op, -cycles))
-        instant: dict[Fraction, list[int]] = {}
-        for phase, length, op, _ in turns:
-            if not length:
-                instant.setdefault(phase, []).append(op)
+            slots.append(_Slot(phase, release - take, places.get(op, 0), Turn(op, -cycles)))
 
-        def precedence(turn: tuple[Fraction, Fraction, int, int]) -> tuple[Fraction, Fraction, int, int]:
-            phase, length, op, _ = turn
-            # Of two at one instant, the one that leaves a gap to the other must be the later.
-            gaps = sum(self.gap(resource, op, other) > 0 for other in instant.get(phase, ()) if other != op)
-            return phase, length, gaps, places.get(op, 0)
+        def fits(before: _Slot, after: _Slot, cycles: int) -> bool:
+            gap = self.gap(resource, before.turn.operation, after.turn.operation)
+            return before.phase + before.length + gap <= after.phase + cycles * cycle_time
 
-        return tuple(Turn(op, cycle) for _, _, op, cycle in sorted(turns, key=precedence))
+        return tuple(slot.turn for slot in _with_ties_resolved(sorted(slots), fits))
+
+
+class _Slot(NamedTuple):
+    """An occupation as it lies within the cycle."""
+
+    phase: Fraction
+    length: Fraction
+    place: int
+    turn: Turn
+
+
+def _with_ties_resolved(slots: list[_Slot], fits: Callable[[_Slot, _Slot, int], bool]) -> Sequence[_Slot]:
+    """Times do not tell the sequence of those that share an instant, so take one whose gaps fit, if there is one."""
+    ties = [tuple(tie) for _, tie in groupby(slots, key=lambda slot: (slot.phase, slot.length))]
+    if len(ties) == len(slots):
+        return slots
+    # Of the ways to begin the ring, one for each first and last turn is enough.
+    ways: Iterable[tuple[_Slot, ...]] = [()]
+    for tie in ties:
+        tried = permutations(tie) if len(tie) <= _LARGEST_TIE_TRIED else _by_followers(tie, fits)
+        fitting = (run for run in tried if all(fits(one, other, 0) for one, other in pairwise(run)))
+        runs = _one_for_each_pair_of_ends(fitting)
+        ways = _one_for_each_pair_of_ends(
+            way + run for way in ways for run in runs if not way or fits(way[-1], run[0], 0)
+        )
+    return next((way for way in ways if fits(way[-1], way[0], 1)), slots)
+
+
+def _by_followers(tie: Sequence[_Slot], fits: Callable[[_Slot, _Slot, int], bool]) -> Iterator[tuple[_Slot, ...]]:
+    """The given sequence, and the one in which those that more of the others may follow at once go first."""
+    yield tuple(tie)
+    yield tuple(sorted(tie, key=lambda slot: sum(not fits(slot, other, 0) for other in tie if other is not slot)))
+
+
+def _one_for_each_pair_of_ends(runs: Iterable[tuple[_Slot, ...]]) -> list[tuple[_Slot, ...]]:
+    kept: dict[tuple[Turn, Turn], tuple[_Slot, ...]] = {}
+    for run in runs:
+        kept.setdefault((run[0].turn, run[-1].turn), run)
+    return list(kept.values())
