@@ -25,17 +25,40 @@ class Instances:
         parser = argparse.ArgumentParser(description=description)
         parser.add_argument("folder", type=Path, help="the public instances; docs/cycle-times.md says where they are")
         parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="the tables to measure")
-        options = parser.parse_args()
+        self.add_options(parser)
+        self.options = options = parser.parse_args()
         self.folder: Path = options.folder
         self.parts: Sequence[str] = options.only
         compile_kernels()
 
+    def add_options(self, parser: argparse.ArgumentParser) -> None:
+        """For a benchmark that has more."""
+
     def __getitem__(self, name: str) -> Instance:
-        classic = self.folder / "classic" / name
-        return cpmodels.read(classic if classic.exists() else self.path(name))
+        return cpmodels.read(self.path(name))
 
     def path(self, name: str) -> Path:
         return self.folder / ("classic" if (self.folder / "classic" / name).exists() else "other-formats") / name
+
+
+class Selection(Instances):
+    """The same, with options for a trial run: fewer rows and shorter limits. A trial leaves the docs as they are."""
+
+    def add_options(self, parser: argparse.ArgumentParser) -> None:
+        parser.add_argument("--rows", nargs="+", metavar="WORD", help="only rows whose name has one of these in it")
+        parser.add_argument("--scale", type=float, default=1, help="multiply every time limit by this")
+
+    def wants(self, row: str) -> bool:
+        return not self.options.rows or any(word in row for word in self.options.rows)
+
+    def seconds(self, limit: float) -> float:
+        return limit * self.options.scale
+
+    def publish(self, table: "Table", summary: str = "") -> None:
+        if self.options.rows or self.options.scale != 1:
+            print(summary, "(a trial: the docs are unchanged)", file=sys.stderr)
+        else:
+            table.publish(summary)
 
 
 class Table:
@@ -62,3 +85,11 @@ class Table:
 def down(bound: Fraction | float | None) -> str:
     """A lower bound, rounded so that it stays one."""
     return "none" if bound is None else f"{int(bound * 10 + 1e-9) / 10:.10g}"
+
+
+def outcome(result: cpmodels.Result) -> str:
+    """The cycle time, and how long its proof took or else its bound."""
+    value = "none" if result.cycle_time is None else f"{float(result.cycle_time):.6g}"
+    if result.status == "optimal":
+        return f"{value}, proved in {result.runtime:.2f} s"
+    return f"{value}, bound {down(result.lower_bound)}"

@@ -23,6 +23,9 @@ class Outcome(NamedTuple):
             return f"proved in {self.seconds:.2f} s"
         return f"{'none' if self.value is None else f'{self.value:.6g}'}, bound {round(self.bound, 1):g}"
 
+    def with_value(self) -> str:
+        return f"{self.value:.6g}, {self}" if self.proved else str(self)
+
 
 def largest_load(instance: Instance) -> float:
     """At fixed durations, anyone would start T from here."""

@@ -1,0 +1,88 @@
+"""Shops with blocking, without waits, or with a choice of machines: ours against the short CP-SAT model."""
+
+import argparse
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+from cell_baselines import short_cpsat
+from cell_shops import variant
+from common import TEN_BY_TEN, Selection, Table, outcome
+
+import cpmodels
+
+PAGE = "cell-benchmarks.md"
+
+PROVED = {"blocking": ("la01", "la02", "la05"), "no-wait": ("la01", "ft10"), "flexible": ("mk01", "mfjs07", "k3")}
+
+# Run by another checkout's Python code, so it uses only what every release has.
+_TIME_THE_PAPERS_SHOP = """
+import sys, cpmodels, graph_eval
+graph_eval.compile_kernels()
+results = [cpmodels.solve(cpmodels.read(path), time_limit=float(sys.argv[1])) for path in sys.argv[2:]]
+print(sum(result.status == "optimal" for result in results), sum(result.runtime for result in results))
+"""
+
+
+class Options(Selection):
+    def add_options(self, parser: argparse.ArgumentParser) -> None:
+        super().add_options(parser)
+        parser.add_argument("--release", type=Path, help="a checkout of release 0.1.0, for the part named paper")
+
+
+def proofs(given: Options) -> None:
+    table = Table(PAGE, "proofs", "shop", "cycles in the shop", "`auto`", "short CP-SAT")
+    ours = theirs = 0.0
+    shops = [(name, kind) for kind, names in PROVED.items() for name in names if given.wants(f"{kind} {name}")]
+    for (name, kind), cycles in ((shop, cycles) for shop in shops for cycles in (1, None)):
+        shop = variant(given, name, kind).replace(cycles_in_shop=cycles)
+        result, rival = cpmodels.solve(shop, time_limit=given.seconds(60)), short_cpsat(shop, given.seconds(60))
+        ours, theirs = ours + result.runtime, theirs + rival.seconds
+        table.add(f"{kind} {name}", cycles or "any", outcome(result), rival.with_value())
+    summary = (
+        f"`auto` takes {ours:.1f} s in all, and the baseline {theirs:.1f} s: a ratio of {ours / (theirs or 1):.2f}."
+    )
+    given.publish(table, summary)
+
+
+def search(given: Options) -> None:
+    table = Table(PAGE, "search", "ta11, 20×15", "`auto` in 10 s", "short CP-SAT in 100 s")
+    for kind in filter(given.wants, ("blocking", "no-wait", "three alternatives")):
+        shop = variant(given, "ta11", kind)
+        result = cpmodels.solve(shop, time_limit=given.seconds(10))
+        table.add(kind, outcome(result), short_cpsat(shop, given.seconds(100)).with_value())
+    given.publish(table)
+
+
+def makespans(given: Options) -> None:
+    table = Table(PAGE, "makespans", "shop", "published makespan", "`auto`, with one cycle in the shop")
+    with (given.folder / "variants.csv").open(encoding="utf-8") as file:
+        rows = [(row["instance"], row["variant"], int(row["makespan"])) for row in csv.DictReader(file)]
+    rows = [row for row in [("ft10", "plain", 930), *rows] if given.wants(f"{row[1]} {row[0]}")]
+    reached = proved = 0
+    for name, kind, published in rows:
+        result = cpmodels.solve(variant(given, name, kind).replace(cycles_in_shop=1), time_limit=given.seconds(30))
+        table.add(f"{kind} {name}", published, outcome(result))
+        assert result.lower_bound <= published <= (result.cycle_time or published), "this contradicts the literature"
+        reached, proved = reached + (result.cycle_time == published), proved + (result.status == "optimal")
+    given.publish(table, f"Of {len(rows)} makespans, {reached} are reached and {proved} proved. None is undercut.")
+
+
+def paper(given: Options) -> None:
+    if given.options.release is None:
+        print("The part named paper needs --release.", file=sys.stderr)
+        return
+    table = Table(PAGE, "paper", "version", "proved", "seconds in all")
+    paths = [str(given.path(name).resolve()) for name in TEN_BY_TEN if given.wants(name)]
+    for version, checkout in (("0.1.0", given.options.release), ("this one", Path(__file__).parents[1])):
+        command = [sys.executable, "-c", _TIME_THE_PAPERS_SHOP, str(given.seconds(60)), *paths]
+        proved, seconds = subprocess.check_output(command, cwd=checkout, text=True).split()
+        table.add(version, f"{proved} of {len(paths)}", f"{float(seconds):.1f}")
+    given.publish(table)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (proofs, search, paper, makespans)}
+    for chosen in (options := Options(__doc__, list(parts))).parts:
+        parts[chosen](options)
