@@ -16,17 +16,17 @@ from graph_eval.shop.instance import Instance
 TINY_ORDER, TINY_CYCLE_TIME = ((0, 3), (2, 1)), Fraction(6)
 
 
-def _tiny_rules() -> Rules:
+def tiny_rules() -> Rules:
     return Rules.of(Instance.from_routes([[(0, 1, 2, 2), (1, 2)], [(1, 4), (0, 1)]]))
 
 
 def tiny_graph() -> PlainGraph:
-    return PlainGraph(_tiny_rules())
+    return PlainGraph(tiny_rules())
 
 
 def warm_up_graphs() -> None:
     """The kernels that label, price and analyse an order of any shop."""
-    rules, nothing = _tiny_rules(), np.zeros(0, np.int64)
+    rules, nothing = tiny_rules(), np.zeros(0, np.int64)
     relax_arcs(nothing, nothing, nothing, nothing, nothing, 0)
     network = order_network(ShopGraph(rules).of(TINY_ORDER), TINY_CYCLE_TIME, np.zeros(rules.size, np.int64)).network
     mend_edges(network, Frontier.allocate(network), nothing, 0)

@@ -7,7 +7,8 @@ import numpy as np
 from graph_eval.graph.kernel_layout import Floats, Ints, Links, Nodes, Shop
 from graph_eval.graph.links_kernel import setup_between, unlink
 from graph_eval.runtime.jit import helper, kernel
-from graph_eval.search.moves_kernel import Paths, critical_predecessor, move, random_below, update_paths
+from graph_eval.search.moves_kernel import Paths, critical_predecessor, move, update_paths
+from graph_eval.search.random_kernel import random_below
 
 # The fields of Trail.counts. SAVED counts the jump points, of which the newest is at TOP. While FORKING is set, the
 # current order is that point, and the moves already tried from it are barred.
@@ -97,7 +98,7 @@ def _choose_swap(shop: Shop, links: Links, paths: Paths, trail: Trail, count: in
             if trail.tabu[index] == np.int64(first) * shop.operations + second:
                 age = index
         if age == TABU_LENGTH or value < trail.best_value[0]:
-            if value < least or (value == least and random_below(paths, 2)):
+            if value < least or (value == least and random_below(paths.random, 2)):
                 least, chosen = value, np.int64(first)
         elif age < oldest:
             oldest, fallback = age, np.int64(first)

@@ -1,13 +1,13 @@
-"""What the searches share: longest paths through a linked order, insertion moves, and random numbers."""
+"""What the searches share: longest paths through a linked order, and insertion moves."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from graph_eval.graph.kernel_layout import Floats, Ints, Links, Nodes, Shop
 from graph_eval.graph.links_kernel import link, refresh_setups, unlink
 from graph_eval.runtime.jit import helper, kernel
+from graph_eval.search.random_kernel import RandomState, random_below
 
 
 class Paths(NamedTuple):
@@ -21,7 +21,7 @@ class Paths(NamedTuple):
     rank: Nodes  # the place in the topological order
     carried: Nodes
     marked: Nodes
-    random: NDArray[np.uint64]
+    random: RandomState
 
     @classmethod
     def allocate(cls, shop: Shop, seed: int) -> "Paths":
@@ -30,14 +30,6 @@ class Paths(NamedTuple):
         rank, carried, marked = np.zeros((3, size), np.uint32)
         duration, lag = shop.duration.astype(float), shop.lag.astype(float)
         return cls(duration, lag, np.zeros(size), end, tail, rank, carried, marked, np.array([seed], np.uint64))
-
-
-@helper
-def random_below(paths: Paths, limit: int) -> int:
-    """The high bits of Knuth's MMIX linear congruential generator."""
-    state = paths.random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    paths.random[0] = state
-    return np.int64(state >> np.uint64(33)) * limit >> 31
 
 
 @kernel
@@ -67,7 +59,7 @@ def update_paths(shop: Shop, links: Links, paths: Paths) -> None:
 def critical_predecessor(shop: Shop, links: Links, paths: Paths, op: int) -> int:
     job, machine = shop.job_prev[op], links.machine_prev[op]
     by_job, by_machine = paths.end[job] + paths.lag[op], paths.end[machine] + paths.setup_in[op]
-    return job if by_job > by_machine or (by_job == by_machine and random_below(paths, 2)) else machine
+    return job if by_job > by_machine or (by_job == by_machine and random_below(paths.random, 2)) else machine
 
 
 @helper
@@ -125,7 +117,7 @@ def walk_towards(shop: Shop, order: Ints, goal_place: Ints, swaps: int, links: L
     load(shop, order, links, paths)
     misses = 0
     while swaps > 0 and misses < 4 * shop.operations:
-        op = np.uint32(random_below(paths, shop.operations))
+        op = np.uint32(random_below(paths.random, shop.operations))
         after = links.machine_next[op]
         if after < shop.operations and goal_place[op] > goal_place[after] and move(shop, links, paths, op, after):
             swaps, misses = swaps - 1, 0

@@ -14,7 +14,8 @@ from graph_eval.graph.kernel_layout import Floats, Ints, Links, Nodes, Shop
 from graph_eval.graph.links_kernel import setup_between, unlink
 from graph_eval.graph.sweep_kernel import swept_cycle_time
 from graph_eval.runtime.jit import helper, kernel
-from graph_eval.search.moves_kernel import Paths, critical_predecessor, move, random_below, update_paths
+from graph_eval.search.moves_kernel import Paths, critical_predecessor, move, update_paths
+from graph_eval.search.random_kernel import random_below
 
 # The fields of Walk.counts and of Walk.values.
 ITERATION, LAST_GAIN, TENURE, REACH = range(4)
@@ -163,7 +164,7 @@ def _is_tabu(shop: Shop, walk: Walk, source: int, target: int) -> bool:
 
 @helper
 def _forbid_return(shop: Shop, paths: Paths, walk: Walk, source: int, target: int) -> None:
-    until = walk.counts[ITERATION] + walk.counts[TENURE] + random_below(paths, walk.counts[TENURE] + 1)
+    until = walk.counts[ITERATION] + walk.counts[TENURE] + random_below(paths.random, walk.counts[TENURE] + 1)
     op, step = walk.cycle[source], 1 if target > source else -1
     for place in range(source + step, target + step, step):
         other = walk.cycle[np.uint32(place)]
@@ -198,11 +199,11 @@ def _choose_move(shop: Shop, links: Links, paths: Paths, walk: Walk, first: int,
                         continue
                     if value >= walk.values[ASPIRATION] and _is_tabu(shop, walk, source, target):
                         options += 1
-                        if ties == 0 and random_below(paths, options) == 0:
+                        if ties == 0 and random_below(paths.random, options) == 0:
                             fallback = (source, target)
                         continue
                     ties = ties + 1 if value == least else 1
-                    if ties == 1 or random_below(paths, ties) == 0:
+                    if ties == 1 or random_below(paths.random, ties) == 0:
                         least, chosen = value, (source, target)
         late = early + 1
     return chosen if ties else fallback
@@ -210,7 +211,7 @@ def _choose_move(shop: Shop, links: Links, paths: Paths, walk: Walk, first: int,
 
 @helper
 def _random_swap(shop: Shop, links: Links, paths: Paths) -> None:
-    op = np.uint32(random_below(paths, shop.operations))
+    op = np.uint32(random_below(paths.random, shop.operations))
     if links.machine_next[op] < shop.operations:
         move(shop, links, paths, op, links.machine_next[op])
 

@@ -4,12 +4,16 @@ from fractions import Fraction
 
 import numpy as np
 
-from graph_eval.graph.warm_up import TINY_ORDER, tiny_graph
+from graph_eval.graph.shop_graph import ShopGraph
+from graph_eval.graph.warm_up import TINY_CYCLE_TIME, TINY_ORDER, tiny_graph, tiny_rules
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.loading import WarmUp
 from graph_eval.runtime.stopping import Stop
 from graph_eval.search.makespan import MakespanSearch
 from graph_eval.search.orders import relinked
+from graph_eval.search.protocol import Found
+from graph_eval.search.reinsertion.annealer import Annealer
+from graph_eval.search.reinsertion.network import Layout
 from graph_eval.search.walk import walk
 
 
@@ -21,9 +25,16 @@ def warm_up_plain_searches() -> None:
     walk(graph, flat, generator, stop, patience=1, budget=1, target=Fraction(0))
 
 
-ALL_SEARCHES: list[WarmUp] = [warm_up_plain_searches]
+def warm_up_reinsertion() -> None:
+    graph = ShopGraph(tiny_rules())
+    # Without an order it builds one, and with one it anneals.
+    for start in (None, Found(TINY_CYCLE_TIME, TINY_ORDER)):
+        Annealer(graph, Layout(graph.rules), np.random.default_rng(0)).advance(start, 1, Stop())
+
+
+ALL_SEARCHES: list[WarmUp] = [warm_up_plain_searches, warm_up_reinsertion]
 
 
 def searches_for(rules: Rules) -> list[WarmUp]:
     """The groups of kernels that the search for a shop of this shape needs."""
-    return [warm_up_plain_searches] if rules.shape.is_plain else []
+    return [warm_up_plain_searches if rules.shape.is_plain else warm_up_reinsertion]

@@ -1,0 +1,119 @@
+"""One thread's annealing, driven in slices."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from graph_eval.graph.shop_graph import ShopGraph
+from graph_eval.runtime.stopping import Stop
+from graph_eval.search.protocol import Found
+from graph_eval.search.reinsertion.kernel import anneal as kernel
+from graph_eval.search.reinsertion.kernel.layout import MOST_AT_ONCE, NONE, RUIN, SLOT, Journal, Labels, Tree
+from graph_eval.search.reinsertion.network import Layout
+from graph_eval.search.team import Progress
+
+# The kinds of ruin: how many stretches of how many demands, whether they come back in one batch or piece by piece,
+# and the trials for each demand.
+_KINDS = [(1, MOST_AT_ONCE, False, 20), (2, MOST_AT_ONCE, False, 20), (4, MOST_AT_ONCE, False, 12), (3, 4, True, 6)]
+_STYLE = {
+    "critical_share": 0.7,
+    "barred_share": 0.5,
+    "far_share": 0.1,
+    "strict_share": 0.1,
+    "length_weight": 0.5,
+    "detour_weight": 0.5,
+}
+_LEAP_SHARE = 0.2
+# In mean durations: the noise that breaks ties between slots, and the first temperature.
+_NOISE, _FIRST_TEMPERATURE = 0.02, 0.3
+# How often T rises at the start and at the end of a run, for each pass over the demands.
+_HOT, _COLD = 0.003, 0.0003
+# The first run's work, in passes over the demands for each demand. Each run is longer than the one before.
+_FIRST_RUN, _GROWTH = 50, 1.3
+# A slice takes about 10 ms. The first ones are shorter, as a small shop may need no more.
+_FIRST_SLICE, _LONGEST_SLICE, _SLICES_PER_RUN = 20_000, 250_000, 8
+# An order is built with this many trials for each demand. Where a piece does not fit, T grows by this factor.
+_BUILDING_EFFORT, _WIDENING = 3, 1.1
+
+
+class Annealer:
+    """Runs that each cool down from the best order known. An easy shop ends early, and a hard one gets long runs."""
+
+    def __init__(self, graph: ShopGraph, layout: Layout, generator: np.random.Generator) -> None:
+        self._graph, self._layout, self._generator = graph, layout, generator
+        self._network = layout.network()
+        self._labels, self._tree = Labels.allocate(self._network), Tree.allocate(int(generator.integers(2**63)))
+        kinds = np.zeros(len(_KINDS), RUIN)
+        kinds[["stretches", "length", "is_joint", "effort"]] = _KINDS
+        self._journal = Journal.allocate(self._network, kinds)
+        self._size = len(self._network.demands)
+        self._state, self._style = self._labels.state[0], self._tree.style[0]
+        mean_duration = max(1, sum(graph.rules.least) / graph.rules.size)
+        for name, value in _STYLE.items():
+            self._style[name] = value
+        self._style["noise"] = _NOISE * mean_duration
+        self._style["leap_share"] = 0 if graph.rules.shape.is_monotone else _LEAP_SHARE
+        self._state["gate"], self._state["temperature"] = layout.gate, _FIRST_TEMPERATURE * mean_duration
+        self._state["lower_bound"] = max(float(graph.lower_bound * graph.rules.scale), layout.least_period)
+        self._state["value"] = self._state["best"] = math.inf
+        self._run_length = self._run_end = 0.0
+        self._building: Iterator[None] | None = None
+        self.runs = 0
+
+    def advance(self, best: Found | None, iterations: float, stop: Stop) -> Progress:
+        state, trials_before = self._state, int(self._state["trials"])
+        to_beat = state["best"] = math.inf if best is None else float(best.value * self._graph.rules.scale)
+        if self._building is None and (state["work"] >= self._run_end or state["value"] == math.inf):
+            self._begin_run(best)
+        if self._building is None:
+            self._anneal(iterations)
+        else:
+            last_work = state["work"] + _LONGEST_SLICE
+            if all(state["work"] < last_work for _ in self._building):
+                self._building = None
+        found = self._exact_best() if state["best"] < to_beat else None
+        return Progress(found, max(1, int(state["trials"]) - trials_before))
+
+    def _begin_run(self, best: Found | None) -> None:
+        self._run_length = _FIRST_RUN * self._size**2 * _GROWTH ** min(self.runs, 40)
+        self._run_end = self._state["work"] + self._run_length
+        self._network, self._state["value"] = self._layout.network(), math.inf
+        if best is None or (not self.runs and best.value > 2 * self._graph.lower_bound):
+            self._building = self._build(effort=_BUILDING_EFFORT * (1 + min(self.runs, 20)))
+        elif not kernel.load(self._network, self._labels, self._journal, self._layout.slots_of(best.order)):
+            self._building = self._build(effort=_BUILDING_EFFORT)
+        self.runs += 1
+
+    def _anneal(self, iterations: float) -> None:
+        done = int(self._state["work"])
+        heat = _COLD * (_HOT / _COLD) ** ((self._run_end - done) / self._run_length)
+        self._style["rises_per_work"] = heat / self._size
+        work = int(min(_LONGEST_SLICE, _FIRST_SLICE + min(done, self._run_length / _SLICES_PER_RUN)))
+        kernel.anneal(self._network, self._labels, self._tree, self._journal, work, int(min(iterations, work)))
+
+    def _build(self, effort: int) -> Iterator[None]:
+        """Place the pieces in a random sequence, each at the first T at which it fits. Pauses after each try."""
+        demands, task, journal = self._network.demands, self._journal.task[0], self._journal
+        self._tree.barred["demand"], self._labels.guide[:] = NONE, 0
+        firsts = self._generator.permutation(np.unique(demands["first_of_piece"]))
+        task["root"] = demands["take"][firsts[0]] if self._layout.gate == NONE else self._layout.gate
+        task["period"], task["effort"] = self._state["lower_bound"], effort
+        for first in firsts:
+            piece = np.arange(first, demands["stop_of_piece"][first])
+            journal.freed[: len(piece)], task["demands"] = piece, len(piece)
+            while not kernel.extend(self._network, self._labels, self._tree, journal):
+                if task["period"] > 2 * self._graph.rules.total:
+                    return
+                task["period"] = max(task["period"] * _WIDENING, 1)
+                yield
+            yield
+        kernel.load(self._network, self._labels, journal, np.zeros(0, SLOT))
+
+    def _exact_best(self) -> Found | None:
+        order = self._layout.order_of(self._journal.best)
+        if (value := self._graph.cycle_time_if_feasible(order)) is None:
+            # Rounding has hidden a conflict, so this run is lost.
+            self._state["value"] = math.inf
+            return None
+        return Found(value, order)
