@@ -25,14 +25,26 @@ def with_column(header, *cells):
 @pytest.mark.parametrize(
     ("header", "cells", "field", "values"),
     [
-        *((header, ["2", ""], "setup", [2, 0]) for header in ("setup", "Set-up time", "SetupTime", "setup_time_min", "Changeover", "Rüstzeit")),
+        *(
+            (header, ["2", ""], "setup", [2, 0])
+            for header in ("setup", "Set-up time", "SetupTime", "setup_time_min", "Changeover", "Rüstzeit")
+        ),
         ("Setup (h)", ["0.5", "-"], "setup", [30, 0]),
-        *((header, ["", "0"], "max_wait", [None, 0]) for header in ("max_wait", "Max. waiting time", "Maximum wait [min]", "maxWait")),
+        *(
+            (header, ["", "0"], "max_wait", [None, 0])
+            for header in ("max_wait", "Max. waiting time", "Maximum wait [min]", "maxWait")
+        ),
         ("Max wait (s)", ["unlimited", "90"], "max_wait", [None, 1.5]),
         ("No-wait", ["no", "yes"], "max_wait", [None, 0]),
-        *(("blocking", cells, "blocking", [True, False]) for cells in (["yes", "no"], ["TRUE", "FALSE"], ["x", ""], ["1", "0"])),
+        *(
+            ("blocking", cells, "blocking", [True, False])
+            for cells in (["yes", "no"], ["TRUE", "FALSE"], ["x", ""], ["1", "0"])
+        ),
         ("No buffer", ["Y", "N"], "blocking", [True, False]),
-        *(("Buffer after", cells, "blocking", [True, False]) for cells in (["0", ""], ["no", "yes"], ["none", "unlimited"])),
+        *(
+            ("Buffer after", cells, "blocking", [True, False])
+            for cells in (["0", ""], ["no", "yes"], ["none", "unlimited"])
+        ),
         ("needs", ["Ann; jig 2", ""], "needs", [("Ann", "jig 2"), ()]),
         ("Operator", ["Ann", "none"], "needs", [("Ann",), ()]),
         ("Needs operator", ["yes", "no"], "needs", [("operator",), ()]),
@@ -40,19 +52,23 @@ def with_column(header, *cells):
         *((header, ["-", "AGV"], "vehicle", [None, "AGV"]) for header in ("vehicle", "Carried by", "Moved by")),
         ("Robot", ["", "x"], "vehicle", [None, "robot"]),
     ],
-)  # fmt: skip
+)
 def test_a_column_becomes_its_field(tmp_path, header, cells, field, values):
     shop = read(tmp_path, with_column(header, *cells))
     assert [getattr(op, field) for op in shop.steps] == values
     assert not any("ignoring" in note for note in shop.notes)
 
 
-@pytest.mark.parametrize("header", ["count", "No. of machines", "Number of Machines", "# machines", "machine_count", "Parallel machines"])  # fmt: skip
+@pytest.mark.parametrize(
+    "header", ["count", "No. of machines", "Number of Machines", "# machines", "machine_count", "Parallel machines"]
+)
 def test_the_number_of_machines(tmp_path, header):
     assert read(tmp_path, with_column(header, "2", "")).machines == ("mill", "saw#1", "saw#2")
 
 
-@pytest.mark.parametrize("header", ["Qty", "Demand", "Demand per cycle", "Order quantity", "pieces/cycle", "Daily demand", "Quantity (pcs)"])  # fmt: skip
+@pytest.mark.parametrize(
+    "header", ["Qty", "Demand", "Demand per cycle", "Order quantity", "pieces/cycle", "Daily demand", "Quantity (pcs)"]
+)
 def test_the_quantity(tmp_path, header):
     assert read(tmp_path, with_column(header, "2", "")).jobs[0].quantity == 2
 
@@ -70,9 +86,13 @@ def test_the_quantity(tmp_path, header):
         ("Time unit,hours\n\njob,machine,time\na,m,2\n", "m 2", "h"),
         ("Cell 7 (all times in minutes)\njob,machine,time\na,m,2\n", "m 2", "min"),
         ("job,saw (s),mill (s)\na,1,2\n", "saw 1, mill 2", "s"),
-        ("part id,part name,op no,op name,machine id,machine name,time\n7,hub,20,b,n,N,2\n7,hub,10,a,m,M,1\n", "m 1, n 2", None),
+        (
+            "part id,part name,op no,op name,machine id,machine name,time\n7,hub,20,b,n,N,2\n7,hub,10,a,m,M,1\n",
+            "m 1, n 2",
+            None,
+        ),
     ],
-)  # fmt: skip
+)
 def test_the_unit_is_kept(tmp_path, content, shop, unit):
     instance = read(tmp_path, content)
     assert (routes(instance), instance.time_unit) == (shop, unit)
@@ -178,15 +198,21 @@ def test_counts_quantities_and_settings_on_further_sheets(tmp_path):
         ("job,step,machine,time,setup\na,1,m,1,2\na,1,n,1,3\n", "line 3: setup, which all machines.*share"),
         ({"A": SHOP, "Setups": "mil" + MATRIX}, 'no machine "mil".*did you mean "mill"'),
         ({"A": SHOP, "Setups mill": MATRIX.replace("rod", "rad")}, 'sheet "Setups mill".*no job "rad"'),
-        ({"A": SHOP, "Setups mill": MATRIX.replace("2", "two")}, 'sheet "Setups mill", row 3: the time must be a number'),
+        (
+            {"A": SHOP, "Setups mill": MATRIX.replace("2", "two")},
+            'sheet "Setups mill", row 3: the time must be a number',
+        ),
         ({"A": CARRIED, "Travel": ",saw,mill\nsaw,1,2\nmill,2,0"}, 'sheet "Travel", row 2.*to itself'),
-        ({"A": CARRIED + "rod,oven,1,robot", "Travel": "from,to,time\nsaw,mill,2"}, 'no travel time between "saw" and "oven"'),
+        (
+            {"A": CARRIED + "rod,oven,1,robot", "Travel": "from,to,time\nsaw,mill,2"},
+            'no travel time between "saw" and "oven"',
+        ),
         ({"A": CARRIED, "Travel": "vehicle,from,to,time\nrobby,saw,mill,2"}, 'row 2: there is no vehicle "robby"'),
         ({"A": SHOP, "Demand": "job,demand\nhob,2"}, 'sheet "Demand", row 2: there is no job "hob"'),
         ({"A": [["job", "machine", "time"], ["a", "=B9", 1]]}, "row 2: machine is the formula in B2"),
     ],
     ids=lambda value: value[-30:] if isinstance(value, str) else "workbook",
-)  # fmt: skip
+)
 def test_faults_name_their_place(tmp_path, content, message):
     with pytest.raises(InputError, match="shop.dat.*" + message):
         read(tmp_path, content)
@@ -223,7 +249,9 @@ def random_cell(rng, names):
 
     def operation(step):
         least = time()
-        options = [(machine, least, least + 1, least + 2) if rng.random() < 0.2 else (machine, time()) for machine in machines]  # fmt: skip
+        options = [
+            (machine, least, least + 1, least + 2) if rng.random() < 0.2 else (machine, time()) for machine in machines
+        ]
         fields = sometimes(name=rng.choice(names), cost=time(), setup=time(), max_wait=time(), blocking=True)
         fields |= sometimes(needs=rng.sample(operators, rng.randint(1, 2)))
         fields |= sometimes(transport=time(), vehicle=rng.choice(vehicles)) if step else {}
@@ -244,7 +272,26 @@ def random_cell(rng, names):
     )
 
 
-AWKWARD = ["1", "2", "0", "yes", "no", "x", "A;B", "L1 / L2", "a, b", "Q+R", "[z]", 'say "when"', "#7", "=1", "job", "total", "10/3", "saw"]  # fmt: skip
+AWKWARD = [
+    "1",
+    "2",
+    "0",
+    "yes",
+    "no",
+    "x",
+    "A;B",
+    "L1 / L2",
+    "a, b",
+    "Q+R",
+    "[z]",
+    'say "when"',
+    "#7",
+    "=1",
+    "job",
+    "total",
+    "10/3",
+    "saw",
+]
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["csv", "tsv", "xlsx", "json"]))

@@ -52,7 +52,10 @@ READ = [
     (f"{TAILLARD}Times\n{TIMES}Machines\n{MACHINES}", FROM_1),
     (f"2 3\nTimes\n{MACHINES}Machines\n3 2 1\n1 2 3\n", "M3 1, M2 2, M1 3; M1 2, M2 1, M3 3"),
     (json.dumps({"n_jobs": 2, "n_machines": 3, "machines": MACHINE_ROWS, "processing_times": TIME_ROWS}), FROM_1),
-    (json.dumps({"jobs": 2, "durations": TIME_ROWS, "routes": [["saw", "mill", "oven"], ["mill", "saw", "oven"]]}), NAMED),
+    (
+        json.dumps({"jobs": 2, "durations": TIME_ROWS, "routes": [["saw", "mill", "oven"], ["mill", "saw", "oven"]]}),
+        NAMED,
+    ),
     ("% a shop\nn = 2; m = 3;\nd = [| 13, 12, 15\n | 14, 11, 16 |];\nmc = [| 1, 2, 3 | 2, 1, 3, |];\n", FROM_1),
     ("machine = array2d(1..2, 0..2, [1,2,3, 2,1,3]);\nduration = array2d(1..2, 0..2, [13,12,15,\n14,11,16])", FROM_1),
     ("nbJobs = 2;\nmachines = [[1, 2, 3], [2, 1, 3]];\ntimes = [[13, 12, 15], [14, 11, 16]];", FROM_1),
@@ -88,7 +91,10 @@ READ = [
     ({"Line 4": "Week 12\n\n,job,saw,mill,oven\n,hub,13,12,15\n,rod,14,11,16"}, NAMED_FLOW),
     ("job,saw,mill,oven\nhub,13,,15\nrod,-,11,0\n", "saw 13, oven 15; mill 11, oven 0"),
     # A row for each job
-    ("job,machine 1,time 1,machine 2,time 2,machine 3,time 3\nhub,saw,13,mill,12,oven,15\nrod,mill,14,saw,11,oven,16", NAMED),
+    (
+        "job,machine 1,time 1,machine 2,time 2,machine 3,time 3\nhub,saw,13,mill,12,oven,15\nrod,mill,14,saw,11,oven,16",
+        NAMED,
+    ),
     ("Job,M1,M2,M3,T1,T2,T3\n1,1,2,3,13,12,15\n2,2,1,3,14,11,16\n", BARE),
     ("job,op1_machine,op1_time,op2_machine,op2_time\nhub,saw,13,mill,12\nrod,mill,14,,\n", "saw 13, mill 12; mill 14"),
     ("job,machine,time,machine,time\nhub,saw,13,mill,12\nrod,mill,14,saw,11\n", "saw 13, mill 12; mill 14, saw 11"),
@@ -134,8 +140,13 @@ READ = [
     ('job,machine,time\nhub,"""A;B""",1\n', "A;B 1"),
     ("job machine time\n1 1 13\n1 2 12\n2 2 14\n", "1 13, 2 12; 2 14"),
     ("job,machine,time\n1,1,2\n1,2,3\n\n2,3,1\n3,1,2\n1,2,2\n", "1 2, 2 3, 2 2; 3 1; 1 2"),
-    (json.dumps([{"Job": "hub", "Machine": ["M1", "M2"], "Time": [13, 14]}, {"Job": "hub", "Machine": "M3", "Time": 15}]), "M1 13 | M2 14, M3 15"),
-]  # fmt: skip
+    (
+        json.dumps(
+            [{"Job": "hub", "Machine": ["M1", "M2"], "Time": [13, 14]}, {"Job": "hub", "Machine": "M3", "Time": 15}]
+        ),
+        "M1 13 | M2 14, M3 15",
+    ),
+]
 
 REFUSED = [
     ("2 2\n5 6\n7 8\n", "ambiguous.*--layout flow-by-job.*--layout flow-by-machine"),
@@ -200,12 +211,16 @@ def test_a_doubt_or_a_fault_is_named(tmp_path, content, message):
         (TIMES, {"layout": "flow-by-job"}, FLOW),
         ("job,machine,time\nhub,L1 / L2,3 / 4\n", {"layout": "operations"}, "L1 3 | L2 4"),
         (json.dumps({"where": MACHINE_ROWS, "times": TIME_ROWS}), {"columns": {"machine": "where"}}, FROM_1),
-        ("Opdracht,Werkplek,Tijd\n1,1,5\n1,2,3\n", {"columns": ["job=opdracht", "machine=Werkplek", "duration=Tijd"]}, "1 5, 2 3"),
+        (
+            "Opdracht,Werkplek,Tijd\n1,1,5\n1,2,3\n",
+            {"columns": ["job=opdracht", "machine=Werkplek", "duration=Tijd"]},
+            "1 5, 2 3",
+        ),
         ("job,machine,time,runtime\na,m,1,2\n", {"columns": {"duration": "runtime"}}, "m 2"),
         ("job,saw,mill,score\nhub,1,2,3\n", {"columns": {"ignore": ["score"]}}, "saw 1, mill 2"),
     ],
     ids=short,
-)  # fmt: skip
+)
 def test_an_option_settles_the_doubt(tmp_path, content, options, shop):
     assert routes(read(tmp_path, content, **options)) == shop
 
@@ -259,14 +274,22 @@ OR_LIBRARY = "This file has 2 instances.\n\n1 is from a paper of\n1988\n" + "".j
         (f"# instance one\n{ONE}# instance other\n{OTHER}", ["one", "other"], [FROM_0, OTHER_SHOP]),
         (ONE + OTHER, ["shop-1", "shop-2"], [FROM_0, OTHER_SHOP]),
         (f"{TAILLARD}Times\n{TIMES}Machines\n{MACHINES}" * 2, ["shop-1", "shop-2"], [FROM_1] * 2),
-        (f"{TAILLARD_FLOW}2 3 873654221 50 40\nprocessing times :\n13 14\n12 11\n15 16\n" * 2, ["shop-1", "shop-2"], [FLOW] * 2),
+        (
+            f"{TAILLARD_FLOW}2 3 873654221 50 40\nprocessing times :\n13 14\n12 11\n15 16\n" * 2,
+            ["shop-1", "shop-2"],
+            [FLOW] * 2,
+        ),
         (json.dumps([{"name": name, "times": TIME_ROWS} for name in "ab"]), ["a", "b"], [FLOW] * 2),
-        (zipped(**{"set/one.txt": ONE, "set/other": OTHER, "README.md": "x", "__MACOSX/._one.txt": "x"}), ["one", "other"], [FROM_0, OTHER_SHOP]),
+        (
+            zipped(**{"set/one.txt": ONE, "set/other": OTHER, "README.md": "x", "__MACOSX/._one.txt": "x"}),
+            ["one", "other"],
+            [FROM_0, OTHER_SHOP],
+        ),
         (tarred(one=ONE, other=OTHER), ["one", "other"], [FROM_0, OTHER_SHOP]),
         (gzip.compress(OR_LIBRARY.encode()), ["one", "other"], [FROM_0, OTHER_SHOP]),
     ],
     ids=range(9),
-)  # fmt: skip
+)
 def test_several_instances_in_one_file(tmp_path, content, names, shops):
     path = saved(tmp_path, content)
     assert [(shop.name, routes(shop)) for shop in cpmodels.read_all(path)] == list(zip(names, shops, strict=True))

@@ -8,7 +8,15 @@ from cpmodels._files import json_text
 from cpmodels._files.archives import ZIP, Member, unpack
 from cpmodels._files.files import PathLike, decode, read_bytes, write_atomically
 from cpmodels._files.headers import MOST_TITLE_ROWS, best_header
-from cpmodels._files.sheets import DELIMITERS, Sheet, Table, declared_delimiter, join_text, split_text
+from cpmodels._files.sheets import (
+    DELIMITERS,
+    Sheet,
+    Table,
+    declared_delimiter,
+    evident_delimiter,
+    join_text,
+    split_text,
+)
 from cpmodels._files.vocabulary import Kind
 from graph_eval import InputError
 
@@ -53,7 +61,9 @@ def content_of(member: Member, encoding: str | None, kind: Kind, file: str, shee
     scores = {}
     for delimiter in declared_delimiter(text[:100]) or DELIMITERS:
         if header := best_header(split_text(text[:200_000], delimiter, MOST_TITLE_ROWS), kind):
-            # Spaces also split a description into words, so they count only where nothing else does.
+            # Spaces also split a description or a header into words, so they count only where nothing else does.
+            if delimiter == " " and (other := evident_delimiter(text)) != " " and other in "".join(header.row.cells):
+                continue
             scores[delimiter] = not header.lacks(kind), delimiter != " ", len(header.columns)
     if not scores and member.name.lower().endswith(".json") and not text.lstrip()[0].isdigit():
         json_text.parse(text)

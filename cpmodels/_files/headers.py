@@ -80,7 +80,8 @@ def best_header(sheet: Sheet, kind: Kind) -> Header | None:
         candidates = [read_header(row, index + 1, kind)]
         below = rows[index + 1].cells if index + 1 < len(rows) else []
         second_row = below and kind is not SCHEDULE and not re.search(r"\d", "".join(below))
-        if second_row and read_header(Row(0, below), 0, kind).lacks(kind):
+        is_title = len(list(filter(None, row.cells))) == 1 and row.cells[0]
+        if second_row and not is_title and read_header(Row(0, below), 0, kind).lacks(kind):
             candidates.insert(0, read_header(Row(row.number, _stacked(row.cells, below, kind)), index + 2, kind))
         for header in candidates:
             if not header.lacks(kind):
@@ -233,13 +234,20 @@ def _hint(ignored: list[str], header: Header, kind: Kind) -> str:
     return ""
 
 
+def with_units(labels: list[str], below: list[str]) -> list[str] | None:
+    """The labels of a header, if the row below it has nothing but their units."""
+    if not all(named_unit(cell) or not words(cell) or words(cell) in [("unit",), ("units",)] for cell in below):
+        return None
+    pairs = zip_longest(labels, below, fillvalue="")
+    return [f"{label} ({cell.strip('()[]')})" if named_unit(cell) else label for label, cell in pairs]
+
+
 def _stacked(upper: list[str], lower: list[str], kind: Kind) -> list[str]:
     """The labels of a header whose second row has units, or the names under a group's title."""
-    pairs = list(zip_longest(upper, lower, fillvalue=""))
-    if all(named_unit(cell) or not words(cell) or words(cell) in [("unit",), ("units",)] for cell in lower):
-        return [f"{top} ({low.strip('()[]')})" if named_unit(low) else top for top, low in pairs]
+    if merged := with_units(upper, lower):
+        return merged
     labels = []
-    for top, low in pairs:
+    for top, low in zip_longest(upper, lower, fillvalue=""):
         joined = f"{low} {top}" if low != top else top
         labels.append(joined if meaning(joined, kind).field else low or top)
     return labels

@@ -1,7 +1,6 @@
 """Reading and writing instances, in every format."""
 
 import os
-import unicodedata
 import warnings
 from contextlib import nullcontext
 from pathlib import Path
@@ -12,7 +11,7 @@ from cpmodels._files.benchmark_text import benchmark_text
 from cpmodels._files.content import TABLE_SUFFIXES, load, save_tables, suffix_among
 from cpmodels._files.files import PathLike, at, located, warn, write_atomically
 from cpmodels._files.json_text import dump
-from cpmodels._files.labels import quoted
+from cpmodels._files.labels import quoted, spelling
 from cpmodels._files.layouts.choice import the_fit
 from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.layouts.shop_json import instance_document
@@ -160,8 +159,7 @@ def _remark_on(instance: Instance) -> None:
     for kind, names in (("machines", machines), ("jobs", [job.name for job in instance.jobs])):
         seen: dict[str, str] = {}
         for name in names:
-            spelling = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
-            if (twin := seen.setdefault(spelling, name)) != name:
+            if (twin := seen.setdefault(spelling(name), name)) != name:
                 warn(f'"{twin}" and "{name}" differ only in case or spacing, and are taken as two {kind}')
     if early := [job.name for job in instance.jobs if job.operations[0].transport]:
         note(f"the transport before the first operation of {quoted(early)} has no effect")

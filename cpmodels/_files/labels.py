@@ -17,6 +17,11 @@ NUMBER_WORDS = frozenset(["id", "no", "nr", "num", "number", "code"])
 _FILLERS = NUMBER_WORDS | {"name", "value", "the"}
 _TIMED = (*TIMES, "alternative_time", "time", "start", "end", "pick_up", "hurried_by", "cycle_time", "cost")
 _PIECES = ("unit", "piece", "part", "item", "pc", "pcs", "each", "cycle")
+# Databases write headers in one case, and without spaces.
+_GLUED = re.compile(
+    r"\b(job|product|part|item|order|routing|machine|resource|station|workcenter|workcentre|operation|op|task|step)"
+    r"(id|no|nr|num|number|name|code)\b"
+)
 _OF_TIMES = re.compile(r"\b(times?|durations?|dur|proc|processing|pt|p|d|t|zeiten|dauer)\b")
 _OF_MACHINES = re.compile(
     r"\b(machines?|mach|mc|ms?|routes?|routings?|sequences?|orders?|ordering|resources?|stations?|maschinen)\b"
@@ -39,12 +44,17 @@ CHOSEN, OWN_NAME, SYNONYM, FALLBACK = range(4)
 @lru_cache(maxsize=4096)
 def words(label: str) -> tuple[str, ...]:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-zD])", " ", unicodedata.normalize("NFKC", label[:100]))
-    return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
+    return tuple(re.findall(r"[^\W_]+", _GLUED.sub(r"\1 \2", spaced.casefold())))
 
 
 def folded(label: str) -> str:
     """The same for all ways to type one label."""
     return "".join(words(label)) or label
+
+
+def spelling(name: str) -> str:
+    """The same for names that differ only in case or spacing. Unlike a label's, a name's other marks matter."""
+    return re.sub(r"[\s_]+|(?<=[^\W\d])-", "", unicodedata.normalize("NFKC", name).casefold()).rstrip(".")
 
 
 def quoted(labels: Iterable[str], most: int = 12) -> str:
@@ -86,6 +96,8 @@ def without_unit(label: str) -> str:
 def meaning(label: str, kind: Kind) -> Meaning:
     """The field and the unit that a column's header names."""
     label = label[:100]
+    if label.isdigit() and not kind.chosen:
+        return Meaning()
     if chosen := kind.chosen.get(folded(label)):
         return Meaning(chosen, unit_in(label) if chosen in _TIMED else None, CHOSEN)
     said = _without_per_piece(words(label.replace("/", " per ")))

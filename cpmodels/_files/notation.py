@@ -42,7 +42,7 @@ def named_unit(text: str) -> Fraction | None:
     >>> [str(named_unit(text)) for text in ("(in minutes)", "HOURS", "s/piece", "kg")]
     ['60', '3600', '1', 'None']
     """
-    text = _PER_PIECE.sub("", text[:100].strip("()[] .").lower().removeprefix("in ")).strip()
+    text = _PER_PIECE.sub("", _plain(text[:100]).strip("()[] .").removeprefix("in ")).strip()
     return UNITS.get(text) or _CLOCK_UNITS.get(text)
 
 

@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import NamedTuple
 
 from cpmodels._files.labels import matrix_subject
@@ -82,7 +81,7 @@ def numbers_in(text: str, first_line: int = 1) -> Numbers | None:
     text = unicodedata.normalize("NFKC", text)
     delimiter = None if _SPACED.search(text[:100_000]) else _DELIMITED.search(text[:100_000])
     for number, line in enumerate(text.split("\n"), first_line):
-        line = line.replace(delimiter[1], " ") if delimiter else line
+        line = line.replace(delimiter[1], "\t") if delimiter else line
         words = _COMMENT.split(line, maxsplit=1)[0].split()
         others = [word for word in words if not (word.isascii() and word.isdigit()) and not _NUMBER.fullmatch(word)]
         if words and not others:
@@ -104,7 +103,7 @@ def numbers_in(text: str, first_line: int = 1) -> Numbers | None:
 
 def text_of(sheet: Sheet) -> str:
     """A sheet as lines with the same numbers as its rows."""
-    rows = {row.number: " ".join(" ".join(row.cells).split()) for row in sheet.rows}
+    rows = {row.number: "\t".join(" ".join(cell.split()) for cell in row.cells) for row in sheet.rows}
     return "".join(rows.get(number, "") + "\n" for number in range(1, max(rows) + 1))
 
 
@@ -142,20 +141,12 @@ def machine_numbers(visits: list[Line], count: int) -> range:
     return range(first, first + count)
 
 
-def times_of(line: Line, notation: Notation) -> list[Fraction]:
-    try:
-        times = [notation.time(word, "the time", None).value for word in line.words]
-    except InputError as error:
-        raise InputError(f"line {line.number}: {error}") from None
-    for word in line.words:
-        if word[0] == "-" and word.strip("-0.,"):
-            raise InputError(f"line {line.number}: the time ({word}) is negative")
-    return times
-
-
 def _is_header(above: str, first: list[str], second: list[str]) -> bool:
     """Whether the line above the numbers has a label for each of their columns, or for all but the row's name."""
     labels = above.split()
+    cells = list(filter(str.strip, above.split("\t")))
+    if len(cells) >= max(len(first) - 1, len(second) - 1, 3) and not CAPTION.search(above):
+        return True
     if len(first) != len(second) or len(labels) < 2:
         return False
     are_numbered = sum(any(map(str.isdigit, label)) for label in labels) >= len(first) - 1 > 1

@@ -81,10 +81,12 @@ def split_text(text: str, delimiter: str, most_rows: int | None = None) -> Sheet
     rows, line = [], 1
     try:
         for raw in reader:
-            cells = [_unescaped(cell.strip(_INVISIBLE)) for cell in raw]
+            cells, joined = [cell.strip(_INVISIBLE) for cell in raw], "".join(raw)
+            if "'" in joined:
+                cells = list(map(_unescaped, cells))
             if most_rows is None and reader.line_num > line and _swallows_rows(raw, delimiter):
                 raise InputError(f"line {line}: a quotation mark opens here, and takes in the rows below it")
-            if any(cell.strip("-:") for cell in cells):
+            if joined.strip(_INVISIBLE + "-:"):
                 rows.append(Row(line, cells))
             line = reader.line_num + 1
             if len(rows) == most_rows:
@@ -139,7 +141,8 @@ def _exact_text(value: int | Fraction) -> str:
         decimal = f"{Context(prec=17).divide(Decimal(value.numerator), value.denominator):f}"
         if to_fraction(decimal, limited=False) == value:
             return decimal
-    return text
+    # Three decimals could pass for a thousands separator.
+    return text + "0" if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) else text
 
 
 def _unescaped(cell: str) -> str:

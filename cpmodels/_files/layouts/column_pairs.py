@@ -8,7 +8,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from cpmodels._files.files import warn
-from cpmodels._files.headers import MOST_TITLE_ROWS, Header, read_header
+from cpmodels._files.headers import MOST_TITLE_ROWS, Header, read_header, with_units
 from cpmodels._files.labels import Meaning, in_minutes, meaning
 from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.notation import unit_name
@@ -48,20 +48,22 @@ def has_column_pairs(source: Source) -> bool:
 def _read(source: Source) -> Instance | None:
     if not (found := _found(source)):
         return None
-    table, index, groups = found
+    table, index, first, groups = found
     kind = source.reading.kind
     # The numbered columns stand in for those that a table needs, and a row needs no name.
     lenient = Kind(kind.name, {"job": kind.synonyms["job"]}, (), chosen=kind.chosen)
-    listing = listing_of(table, _header(table, index, groups, kind), source.reading._replace(kind=lenient))
+    listing = listing_of(table, _header(table, index, first, groups, kind), source.reading._replace(kind=lenient))
     return shop_of(_one_step_each(listing, groups), source)
 
 
-def _found(source: Source) -> tuple[Sheet, int, _Groups] | None:
-    """The table, the index of its header, and its columns."""
+def _found(source: Source) -> tuple[Sheet, int, int, _Groups] | None:
+    """The table, the indexes of its header and its first row of data, and its columns."""
     for table in source.candidates:
         for index, row in enumerate(table.rows[:MOST_TITLE_ROWS]):
-            if groups := _groups(row, source.reading.kind):
-                return table, index, groups
+            below = table.rows[index + 1 : index + 2]
+            labels = with_units(row.cells, below[0].cells) if below else None
+            if groups := _groups(Row(row.number, labels or row.cells), source.reading.kind):
+                return table, index, index + 1 + bool(labels), groups
             if sum(cell[:1].isdigit() for cell in row.cells) > 1 and source.operations:
                 break
     return None
@@ -110,13 +112,13 @@ def _counted(columns: list[_Column], counts: Counter[str]) -> list[_Column]:
     return counted
 
 
-def _header(table: Sheet, index: int, groups: _Groups, kind: Kind) -> Header:
+def _header(table: Sheet, index: int, first: int, groups: _Groups, kind: Kind) -> Header:
     labels = list(table.rows[index].cells)
     grouped = {column.place for group in groups for column in group.values()}
     above = table.rows[index - 1] if index else Row(0, [])
     labels = [label or above.cell(column) for column, label in enumerate(labels)]
     others = ["" if column in grouped else label for column, label in enumerate(labels)]
-    header = read_header(Row(table.rows[index].number, others), index + 1, kind)
+    header = read_header(Row(table.rows[index].number, others), first, kind)
     if "job" not in header.columns and 0 not in grouped and 0 not in header.columns.values() and not labels[0]:
         header.columns["job"] = 0
     for number, group in enumerate(groups, 1):

@@ -3,11 +3,13 @@
 from functools import partial
 
 from cpmodels._files.account import note
+from cpmodels._files.files import located
 from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.layouts.matrices import numbered_shop, visit_each_machine_once
-from cpmodels._files.number_lines import Line, Numbers, require_sizes, times_of
+from cpmodels._files.number_lines import Line, Numbers, require_sizes
 from cpmodels._files.source import Source
 from graph_eval import InputError, Instance
+from graph_eval.seam.data import to_amount
 
 # After the sizes, Taillard's flow shops have a seed and two bounds, and his job shops have two seeds and two bounds.
 _FLOW_SHOP_EXTRAS, _JOB_SHOP_EXTRAS = 3, 4
@@ -51,7 +53,9 @@ def _transposed(lines: list[Line], source: Source, numbers: Numbers) -> list[Lin
     # While each time still has its own line for an error to name.
     notation = numbers.notation((w for line in lines for w in line.words), source.reading.decimal, source.reading.file)
     for line in lines:
-        times_of(line, notation)
+        with located(f"line {line.number}"):
+            for word in set(line.words):
+                to_amount(notation.time(word, "the time", None).value, "the time")
     return [Line(lines[0].number, list(column)) for column in zip(*(line.words for line in lines), strict=True)]
 
 

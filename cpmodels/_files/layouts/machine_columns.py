@@ -18,19 +18,15 @@ from cpmodels._files.notation import unit_name
 from cpmodels._files.sheets import Row
 from cpmodels._files.source import Source
 from cpmodels._files.tables.cells import as_cell
-from cpmodels._files.tables.grids import Grid, are_counted, is_numeric, plain_grids
+from cpmodels._files.tables.grids import NO_MACHINE, Grid, are_counted, is_numeric, plain_grids
 from cpmodels._files.tables.lists import SAME_STEP
 from cpmodels._files.tables.records import Listing, Record, records_of
 from cpmodels._files.tables.shop import shop_of
-from cpmodels._files.vocabulary import IGNORE, Kind
+from cpmodels._files.vocabulary import IGNORE, OPERATIONS, Kind
 from graph_eval import InputError, Instance
 from graph_eval.seam.data import shorten
 
 _BESIDE_MACHINES = {"job", "step", "operation", "quantity", "pallets", "unit"}
-_NO_MACHINE = re.compile(
-    r"\b(total|sum|average|mean|due|date|deadline|release|arrival|priority|weight|cost|price|profit|notes?|comments?|"
-    r"remarks?|description|customer|status|makespan|rank|size|lot|index|unnamed)\b|^(id|no|nr)$"
-)
 _OTHER_TIMES = re.compile(r"\b(set ?up|change ?over|transport|travel|wait|min|max)\b")
 _TIME_WORDS = re.compile(r"^(processing )?times?( on| at)?[ _]+|[ _]+(processing[ _])?times?$", re.IGNORECASE)
 _A_MACHINE = re.compile(r"(m|mc|machine|station|stage|maschine)[\W_]*(\d+|[\W_][a-z])", re.IGNORECASE)
@@ -58,6 +54,8 @@ def _read(source: Source) -> Instance | None:
 def _has_machines_in_rows(grid: Grid) -> bool:
     (corner, *labels), names = grid.rows[0].cells, [row.cells[0] for row in grid.rows[1:]]
     labels = list(filter(None, labels))
+    if len(labels) < 2 or len(set(names)) < len(names) or any(meaning(label, OPERATIONS).field for label in labels):
+        return False
     if all(map(_A_MACHINE.fullmatch, labels)) or all(map(_A_JOB.fullmatch, names)):
         return False
     says_so = words(corner)[:1] in [("machine",), ("machines",), ("station",), ("resource",)]
@@ -94,7 +92,7 @@ def _header(grid: Grid, kind: Kind, is_told: bool) -> Header | None:
         column: label
         for column, label in enumerate(top.cells)
         if label and column not in header.columns.values() and not is_ignored(label, kind)
-        if not _NO_MACHINE.search(" ".join(words(label))) and not meaning(label, kind).field
+        if not NO_MACHINE.search(" ".join(words(label))) and not meaning(label, kind).field
     }
     columns = [[row.cell(column) for row in rows] for column in labels]
     if len(labels) < 2 or any(
@@ -160,6 +158,8 @@ def _listing(grid: Grid, header: Header, kind: Kind, is_turned: bool) -> Listing
         used(f"{'row' if is_turned else 'column'} {shorten(label)}", f"duration on machine {shorten(names[field])}")
     if not are_choices:
         note(f"read as a flow shop, in which the jobs visit {quoted(names.values())} in that sequence")
+        if len(records) < len(rows) * len(machines):
+            note("a job skips each machine for which it has no time")
     labels = {field: header.label(field) for field in others} | {"machine": "machine", "duration": "duration"}
     return Listing(records, labels, {"duration": grid.unit} if grid.unit else {}, [grid.table], [])
 

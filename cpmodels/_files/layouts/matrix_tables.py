@@ -1,20 +1,23 @@
 """A matrix of machines and a matrix of times, on two sheets or one below the other. Each has a row for each job."""
 
+import re
 from typing import NamedTuple
 
 from cpmodels._files.account import note, used
-from cpmodels._files.labels import are_siblings, folded, meaning
+from cpmodels._files.files import warn
+from cpmodels._files.labels import are_siblings, folded, meaning, quoted, words
 from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.layouts.matrices import visit_each_machine_once
-from cpmodels._files.sheets import NOTHING, Row
+from cpmodels._files.sheets import NOTHING, Broken, Row
 from cpmodels._files.source import Source
-from cpmodels._files.tables.grids import Grid, are_counted, is_numeric, plain_grids
-from cpmodels._files.tables.records import Listing, Record, require_values
+from cpmodels._files.tables.grids import NO_MACHINE, Grid, are_counted, is_numeric, plain_grids
+from cpmodels._files.tables.records import TOTAL, Listing, Record
 from cpmodels._files.tables.shop import shop_of
 from cpmodels._files.vocabulary import OPERATIONS
 from graph_eval import InputError, Instance
 from graph_eval.seam.data import shorten
 
+_MISSING = ("nan", "n/a", "null")
 _MACHINE_WORDS = ("m", "machine", "mc", "station")
 
 
@@ -30,8 +33,10 @@ class _Matrix(NamedTuple):
 def _read(source: Source) -> Instance | None:
     if source.operations or not (grids := _the_two(plain_grids(source.tables))):
         return None
-    times = _times(grids[1], grids[0])
-    routes = _routes(grids[0], times)
+    of_routes, of_times = map(_with_values_only, grids)
+    times = _times(of_times, of_routes)
+    routes = _routes(of_routes, times)
+    _require_alike(routes)
     if len(routes.rows) != len(times.rows):
         raise InputError(
             f"{routes.grid.table.name} has {len(routes.rows)} jobs, but {times.grid.table.name} has {len(times.rows)}"
@@ -48,8 +53,6 @@ def _read(source: Source) -> Instance | None:
                 f"{routes.grid.table.place(route)}: job {shorten(job)} has no row in {times.grid.table.name}"
             )
         records += _records(job, route, rows[job], times, columns)
-    for record in records:
-        require_values(record)
     used(routes.grid.table.name, "the machine of each step")
     used(times.grid.table.name, f"the duration {'on each machine' if columns else 'of each step'}")
     units = {"duration": unit} if (unit := times.grid.unit) else {}
@@ -88,6 +91,33 @@ def _looks_like_routes(grid: Grid, names_only: bool = False) -> bool:
         return True
     whole = [row.cells for row in grid.rows[1:]]
     return not names_only and (visit_each_machine_once(inner) or visit_each_machine_once(whole))
+
+
+def _with_values_only(grid: Grid) -> Grid:
+    """Without totals and remarks. What a program writes for a missing value is an empty cell."""
+    top = grid.rows[0]
+    others = [k for k, label in enumerate(top.cells) if k and NO_MACHINE.search(" ".join(words(label)))]
+    if others:
+        warn(f"{grid.table.place(top)}: ignoring {quoted(top.cells[column] for column in others)}")
+    rows = []
+    for row in grid.rows:
+        for cell in filter(lambda cell: type(cell) is Broken, row.cells):
+            raise InputError(f"{grid.table.place(row)}: a cell is {cell}")
+        if row is not top and TOTAL.fullmatch(row.cells[0][:100]):
+            warn(f"{grid.table.place(row)}: ignoring a row of totals")
+        else:
+            kept = (cell for column, cell in enumerate(row.cells) if column not in others)
+            rows.append(Row(row.number, ["" if cell.lower() in _MISSING else cell for cell in kept]))
+    return grid._replace(rows=rows)
+
+
+def _require_alike(routes: _Matrix) -> None:
+    """Among machines that are numbers, a few words are damage."""
+    cells = [(row, cell) for row in routes.rows for cell in row.cells]
+    strays = [(row, cell) for row, cell in cells if not (cell.isascii() and re.fullmatch(r"[\d.,;/| ]*|\W*", cell))]
+    if strays and 4 * len(strays) < len(cells):
+        row, cell = strays[0]
+        raise InputError(f"{routes.grid.table.place(row)}: the machines are numbers, but one is {shorten(cell)}")
 
 
 def _times(grid: Grid, routes: Grid) -> _Matrix:

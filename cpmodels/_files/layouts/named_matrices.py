@@ -8,6 +8,7 @@ from cpmodels._files.account import note, used
 from cpmodels._files.files import located, warn
 from cpmodels._files.headers import flag
 from cpmodels._files.labels import folded, is_ignored, matrix_subject, meaning, quoted
+from cpmodels._files.number_lines import is_index
 from cpmodels._files.source import Source
 from cpmodels._files.vocabulary import DURATIONS, IGNORE, TIMES, Kind
 from graph_eval import InputError, Instance, Job, Operation
@@ -85,6 +86,11 @@ def shop_of_matrices(values: Mapping[str, Any], source: Source) -> Instance | No
 
 def shop_of_routes(routes: list[Any], values: Mapping[str, Any], taken: Collection[str], source: Source) -> Instance:
     """Each route is a list of (machine, time). The other ``values`` may give the sizes and the name."""
+    routes = [[(_machine(machine), time) for machine, time in route] for route in routes]
+    visited = {machine for route in routes for machine, _ in route}
+    names = [machine for machine in visited if isinstance(machine, str)]
+    if names and any(type(machine) is int for machine in visited):
+        raise InputError(f"the machines are numbers, but one is {shorten(min(names))}")
     jobs = []
     for number, route in enumerate(routes, 1):
         with located(f"job {number}"):
@@ -99,11 +105,16 @@ def shop_of_routes(routes: list[Any], values: Mapping[str, Any], taken: Collecti
         raise InputError(f"{shorten(size[0])} is {size[1]}, but there are rows for {len(jobs)} jobs")
     _account_for_others({key: value for key, value in values.items() if key not in taken}, source.reading.kind)
     name = next((values[key] for key in ("name", "instance") if isinstance(values.get(key), str)), source.name)
-    visited = {machine for route in routes for machine, _ in route}
     unit = values.get("time_unit")
     return Instance(
         jobs, name=name, machines=_machines(visited, values), time_unit=unit if isinstance(unit, str) else None
     )
+
+
+def _machine(given: Any) -> Any:
+    """Programs also write machine 3 as 3.0 and as "3"."""
+    text = str(given).removesuffix(".0")
+    return int(text) if is_index(text) else given
 
 
 def _machines(visited: set[Any], values: Mapping[str, Any]) -> range | None:

@@ -2,6 +2,7 @@
 
 from cpmodels._files.account import note
 from cpmodels._files.files import warn
+from cpmodels._files.layouts.flexible import are_flexible_jobs
 from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.layouts.matrices import numbered_shop, visit_each_machine_once
 from cpmodels._files.number_lines import Line, Numbers, Sizes, is_index, require_count, require_sizes
@@ -15,10 +16,12 @@ def _with_sizes(source: Source) -> Instance | None:
     numbers = source.numbers
     if not numbers or (numbers.is_bare and not _has_sizes_of_the_rest(numbers)):
         return None
+    if len(numbers.labels) == 2 and len(set(numbers.labels.values())) == 2 and not source.reading.layout:
+        return None
     if numbers.damage:
         raise InputError(numbers.damage)
     sizes, lines = require_sizes(numbers.sizes, numbers.lines[0]), numbers.lines[1:]
-    if len(sizes.extras) == 1 and not sizes.extras[0].isdigit():
+    if len(sizes.extras) == 1 and (not sizes.extras[0].isdigit() or are_flexible_jobs(lines, sizes.jobs)):
         return None  # That is a flexible shop's mean number of machines.
     if _are_terminated(lines):
         routes = _terminated_routes(lines)

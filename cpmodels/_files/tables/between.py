@@ -124,7 +124,7 @@ def _unknown_names(table: Sheet, labels: list[str], names: Names) -> set[str]:
     """A plant's matrix may cover more than this shop. But where the shop has a name that it lacks, that is a typo."""
     unknown = [label for label in dict.fromkeys(labels) if not names.find(label)]
     if unknown and not {names.find(label) for label in labels}.issuperset(names.all):
-        with located(table.name):
+        with located(table.place(table.rows[0])):
             names.get(unknown[0])
     if unknown:
         warn(f"ignoring {quoted(unknown)} in {table.name}, which the shop does not have")

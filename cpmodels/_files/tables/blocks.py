@@ -59,10 +59,12 @@ def begins_from_to_matrix(rows: list[Row], index: int) -> bool:
     column = name_column(header, below)
     if column is None or not all(row.cell(column + 1)[:1] in "0123456789-–—xX." for row in below):
         return False
-    # Rows of operations whose jobs and machines are numbers can look the same, but for their first cell.
+    # Rows of data can look the same, but they mix names with times, or begin with a number too.
     corner, labels = header.cells[column], list(filter(None, header.cells[column + 1 :]))
-    is_numeric = any(label[0].isdigit() for label in labels)
-    return len(set(labels)) == len(labels) and not (is_numeric and corner[:1].isdigit())
+    are_numbers = {label[0].isdigit() for label in labels}
+    return len(set(labels)) == len(labels) and (
+        are_numbers == {False} or (are_numbers == {True} and not corner[:1].isdigit())
+    )
 
 
 def name_column(header: Row, below: list[Row]) -> int | None:

@@ -119,13 +119,13 @@ def quoted_names(cell: str) -> list[str] | None:
     return [name.replace('""', '"') for name in _QUOTED.findall(cell)]
 
 
-def as_cell(names: Iterable[str], may_be_number: bool = False) -> str | None:
+def as_cell(names: Iterable[str], may_be_number: bool = False, always_quoted: bool = False) -> str | None:
     """The cell that reads back as these names."""
     names = list(names)
     is_plain = (
         (may_be_number and name.isdigit()) or not (_SPECIAL.search(name) or name.lower() in YES | NO) for name in names
     )
-    if not all(is_plain):
+    if always_quoted or not all(is_plain):
         names = ['"' + name.replace('"', '""') + '"' for name in names]
     return "; ".join(names) or None
 

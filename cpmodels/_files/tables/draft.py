@@ -1,12 +1,12 @@
 """A shop while its tables are read."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
 
+from cpmodels._files.labels import spelling
 from cpmodels._files.notation import unit_name
 from graph_eval import InputError, Instance, Job, Machine, Setup, Travel, Vehicle
 from graph_eval.seam.data import TIME_UNITS, natural_key, show, suggestion
@@ -19,22 +19,18 @@ class Names:
         self._kind, self.all = kind, dict.fromkeys(names)
         self._by_spelling: dict[str, str | None] = {}
         for name in self.all:
-            self._by_spelling[_plain(name)] = None if _plain(name) in self._by_spelling else name
+            self._by_spelling[spelling(name)] = None if spelling(name) in self._by_spelling else name
 
     def find(self, name: str) -> str | None:
         if name in self.all:
             return name
         # Benchmark text calls machine 3 M3, and job 3 J3.
-        return self._by_spelling.get(_plain(name)) or self._by_spelling.get(self._kind[0] + name)
+        return self._by_spelling.get(spelling(name)) or self._by_spelling.get(self._kind[0] + name)
 
     def get(self, name: str) -> str:
         if found := self.find(name):
             return found
         raise InputError(f'there is no {self._kind} "{name}"{suggestion(name, self.all)}')
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\s_]+|(?<=[^\W\d])-", "", name.casefold())
 
 
 @dataclass

@@ -168,7 +168,7 @@ class _Lists:
                 return [cell] * count
             if not is_list:
                 raise InputError(f'{what} "{cell}" could be one time or two; give --decimal comma or --decimal point')
-        elif not re.search(r"[;|,/\n]| or |^\[", cell):
+        elif not re.search(r"[;|,/\n]| or |^\[", cell) or not re.match(r"\W*\d", cell):
             return [cell] * count
         if times := listed_times(cell, count):
             return times

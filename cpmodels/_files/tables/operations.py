@@ -7,7 +7,7 @@ from typing import Any
 from cpmodels._files.account import note
 from cpmodels._files.files import warn
 from cpmodels._files.headers import flag
-from cpmodels._files.labels import words
+from cpmodels._files.labels import spelling, words
 from cpmodels._files.notation import Notation, Time, common_unit, in_unit, named_unit, unit_name
 from cpmodels._files.source import Reading
 from cpmodels._files.tables.cells import (
@@ -40,7 +40,7 @@ class Fields:
     def __init__(self, listing: Listing, records: list[Record], reading: Reading) -> None:
         self._listing, self._labels = listing, listing.labels
         self._columns: dict[str, set[str]] = {}
-        for field in {field for record in records for field in record.cells}:
+        for field in sorted(set().union(*(record.cells for record in records))):
             self._columns[field] = {record.cells[field] for record in records if field in record.cells}
         self._timed = [name for name in TIMES if name in self._columns]
         numbers = (cell for name in (*self._timed, "cost") for cell in self._columns.get(name, ()))
@@ -49,6 +49,7 @@ class Fields:
         self._unit_columns = self._usable_unit_columns()
         self._are_flags = {name: self._is_flag(name) for name in self._columns if name.startswith(("needs", "vehicle"))}
         self._has_rules = bool(self._are_flags or self._columns.keys() & {"blocking", "buffer", "no_wait"})
+        self._spellings: dict[str, str] = {}
         self._is_fixed = not self._labels.keys() & {"min", "max"}
         self.times = [self._times(record) for record in records]
         self.unit = self._common_unit(records, reading)
@@ -77,12 +78,20 @@ class Fields:
             raise InputError("no_wait and max_wait contradict each other")
         for field in sorted(self._are_flags.keys() & cells.keys()):
             names = resources(cells[field], self._labels[field], self._are_flags[field])
+            names = names if cells[field].startswith('"') else list(map(self._first_spelling, names))
             if field != "vehicle":
                 given["needs"] = (*given.get("needs", ()), *names)
             elif len(names) > 1:
                 raise InputError(f"one vehicle brings a piece, not {shorten(cells[field])}; a fleet has a count")
             elif names:
                 given["vehicle"] = names[0]
+
+    def _first_spelling(self, name: str) -> str:
+        """A slip of the shift key must not give the shop a second robot."""
+        first = self._spellings.setdefault(spelling(name), name)
+        if first != name:
+            warn(f"{shorten(name)} was taken for {shorten(first)}; if they are two, put them in quotation marks")
+        return first
 
     def _is_flag(self, field: str) -> bool:
         """Whether a column of operators or vehicles says yes and no. Plain numbers may count them, or name them."""

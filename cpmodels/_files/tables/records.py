@@ -71,6 +71,8 @@ def records_of(sheet: Sheet, header: Header) -> list[Record]:
         line, width = row.cells, len(row.cells)
         if line == header.row.cells or is_comment(row):
             continue
+        if "\xa0" in "".join(line):
+            line = [cell.replace("\xa0", " ") if "\xa0" in cell else cell for cell in line]
         cells = {
             field: line[column]
             for field, column in columns

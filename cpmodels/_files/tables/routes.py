@@ -122,7 +122,7 @@ def _job(name: str, route: _Route, listing: Listing, doubts: dict[str, str]) -> 
     elif steps[0].name:
         _require_route_order(name, steps, listing, doubts)
     operations = [_operation(step, doubts) for step in steps]
-    with located(steps[0].options[0][0].place):
+    with located(f"{steps[0].options[0][0].place}, job {shorten(name)}"):
         return Job(operations, name, **route.counts)
 
 

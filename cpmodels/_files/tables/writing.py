@@ -1,5 +1,6 @@
 """An instance as tables, with only the columns and the tables that it needs."""
 
+from cpmodels._files.labels import spelling
 from cpmodels._files.sheets import Cell, Table
 from cpmodels._files.tables.cells import as_cell
 from cpmodels._files.vocabulary import TIMES
@@ -29,6 +30,8 @@ def _operations(instance: Instance, unit: str) -> Table:
     rows: list[dict[str, Cell]] = []
     ranged = any(o.min != o.max for job in instance.jobs for op in job.operations for o in op.options)
     machines = {machine.name: as_cell([machine.name], may_be_number=True) for machine in instance.machine_types}
+    others = [*instance.operators, *(vehicle.name for vehicle in instance.vehicles)]
+    are_alike = len(set(map(spelling, others))) < len(others)
     for job in instance.jobs:
         for step, op in enumerate(job.operations, 1):
             rows += [
@@ -47,8 +50,8 @@ def _operations(instance: Instance, unit: str) -> Table:
                     "max_wait": op.max_wait,
                     "blocking": "yes" if op.blocking else None,
                     "setup": op.setup or None,
-                    "needs": as_cell(op.needs) if op.needs else None,
-                    "vehicle": as_cell([op.vehicle]) if op.vehicle else None,
+                    "needs": as_cell(op.needs, always_quoted=are_alike) if op.needs else None,
+                    "vehicle": as_cell([op.vehicle], always_quoted=are_alike) if op.vehicle else None,
                 }
                 for option in op.options
             ]
