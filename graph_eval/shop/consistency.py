@@ -96,6 +96,6 @@ def _possible_runs(vehicle: Vehicle, jobs: Sequence[Job]) -> Iterator[tuple[str,
         # A piece's next move starts where this one ends.
         return following != (number, step + 1)
 
-    for origin, destination in product(moves_to, moves_from):
-        if any(may_run_empty(*pair) for pair in product(moves_to[origin], moves_from[destination])):
-            yield origin, destination, "to run empty from one move to the next"
+    for here, there in product(moves_to, moves_from):
+        if any(may_run_empty(*pair) for pair in product(moves_to[here], moves_from[there])):
+            yield here, there, "to run empty from one move to the next"

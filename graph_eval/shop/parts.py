@@ -118,7 +118,7 @@ class Operation:
     def __setstate__(self, state: list[Any]) -> None:
         # A pickle of release 0.1.0 ends after the name.
         defaults = [None, False, _ZERO, (), (), None]
-        for field, value in zip(self.__slots__, state + defaults, strict=False):  # type: ignore[attr-defined]
+        for field, value in zip(self.__slots__, state + defaults, strict=False):
             _set(self, field, value)
 
 

@@ -45,7 +45,8 @@ def _times(shop: Formulation, values: Values) -> Iterator[Hint]:
     for op, duration in enumerate(shop.duration):
         ticks = values.times[2 * op + 1] - values.times[2 * op]
         yield duration, ticks
-        yield shop.hurry.get(op), max(0, shop.rules.timing(op, values.seat_of[op].hold.resource).wished - ticks)
+        wished = shop.rules.timing(op, values.seat_of[op].hold.resource).wished
+        yield shop.hurry.get(op), max(Fraction(0), wished - ticks)
     for slot, (taken, released) in enumerate(zip(shop.taken, shop.released, strict=True)):
         yield from ((taken, values.taken(slot)), (released, values.released(slot)))
     yield from ((shift, values.cycles[slot] * values.period) for slot, shift in shop.shift.items())
