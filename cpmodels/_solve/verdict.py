@@ -71,14 +71,23 @@ def judge(
     except InfeasibleOrder as error:
         deadlock = Violation("deadlock", Fraction(0), tuple(names[op] for op in error.cycle), str(error))
         return Verdict([deadlock], claimed, allowed)
-    least, through = cycle.cycle_time, tuple(names[op] for op in cycle.operations)
-    if least - claimed > allowed:
-        path = " -> ".join(through[:30]) + " -> ..." * (len(through) > 30)
-        message = f"the cycle {path} of H(π) needs {show(least)}, which is more than the claimed {show(claimed)}"
-        return Verdict([Violation("cycle_time", least - claimed, through, message)], claimed, allowed, least=least)
-    schedule = label(instance, solution.order, max(claimed, least), durations)
-    assert isinstance(schedule, Schedule)
-    return Verdict(check(schedule), claimed, allowed, least=least)
+    least = cycle.cycle_time
+    period = max(claimed, least)
+    # Where cycles mix, an order has a greatest cycle time too.
+    while isinstance(found := label(instance, solution.order, period, durations), Cycle):
+        cycle, period = found, found.cycle_time
+    if abs(period - claimed) > allowed:
+        return Verdict([_refutation(instance, cycle, claimed)], claimed, allowed, least=least)
+    return Verdict(check(found), claimed, allowed, least=least)
+
+
+def _refutation(instance: Instance, cycle: Cycle, claimed: Fraction) -> Violation:
+    through = tuple(instance.operations[op].name for op in cycle.operations)
+    path = " -> ".join(through[:30]) + " -> ..." * (len(through) > 30)
+    limit = show(cycle.cycle_time)
+    fault = f"needs {limit}, which is more" if cycle.height > 0 else f"allows at most {limit}, which is less"
+    message = f"the cycle {path} of H(π) {fault} than the claimed {show(claimed)}"
+    return Violation("cycle_time", abs(cycle.cycle_time - claimed), through, message)
 
 
 def read_result(path: PathLike, instance: Instance) -> Result:
