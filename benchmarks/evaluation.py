@@ -9,7 +9,8 @@ import numpy as np
 from common import Instances, Table
 
 import cpmodels
-from cpmodels._models.milp.solvers import load_into_highs
+from cpmodels._models.milp.highs import load_into_highs
+from cpmodels._models.milp.program import Program
 from graph_eval import Evaluator, Instance, Job, Operation, Order, order_from_job_permutation
 from graph_eval.seam.data import Stop
 
@@ -35,7 +36,7 @@ def highs_seconds(shop: Instance, orders: list[Order]) -> float:
     """Only the solver's own run counts, and not building the model or passing it over."""
     times = []
     for order in orders:
-        highs, _ = load_into_highs(cpmodels.lp_model(shop, order), Stop())
+        highs = load_into_highs(Program(cpmodels.lp_model(shop, order), Stop()))
         times.append(seconds(highs.run, 1))
         assert abs(highs.getObjectiveValue() / Evaluator(shop).cycle_time(order) - 1) < 1e-9
     return median(times)
