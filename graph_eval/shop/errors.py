@@ -20,6 +20,10 @@ class InfeasibleOrder(ValueError):  # noqa: N818 - the name is part of the publi
         self.cycle = cycle
 
 
+class InvalidCertificate(ValueError):  # noqa: N818 - named like `InfeasibleOrder`
+    """A certificate that can be read, but does not prove what it claims about this shop."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, if any is near."""
     by_folded = {name.casefold(): name for name in known}

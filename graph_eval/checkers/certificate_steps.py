@@ -1,0 +1,100 @@
+"""Checking the steps of a certificate: the tables that the rules work on, and the threads that share the steps."""
+
+import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
+from itertools import combinations
+
+import numpy as np
+
+from graph_eval.checkers import certificate_rules as rules
+from graph_eval.checkers.certificate_rules import State, Table, Tables
+from graph_eval.checkers.certificate_shop import Shop
+from graph_eval.shop.errors import InputError, InvalidCertificate
+
+#: Between slices of this many steps a thread looks whether it should stop.
+_SLICE = 256
+#: Rows of paths are filled up to a multiple of this, which vector instructions need.
+_VECTOR = 8
+_MOST_CELLS = 50_000_000
+
+
+def require_refutation(shop: Shop, bound: Fraction, words: Table, count: int, workers: int) -> None:
+    """``words`` has the numbers of ``count`` lines, each with two zeros. They must refute all below the bound."""
+    tables, known = _tables(shop, bound / shop.unit)
+    zeros = np.flatnonzero(words == 0)
+    starts = np.append(0, zeros[1::2] + 1)
+    _require_known_numbers(words, starts, zeros[::2], len(tables.numbered) - 1)
+    rules.assume(tables, known, np.array(list(shop.copies_in_turn()), np.int64).reshape(-1, 2))
+    steps, is_fact, stop = np.arange(1, count + 1), zeros[::2] - starts[:-1] < 2, threading.Event()
+
+    def check(share: Table) -> int:
+        own, state = (State(*map(np.copy, known)) for _ in range(2))
+        for first in range(0, len(share), _SLICE):
+            outcome = rules.check_steps(tables, own, state, words, starts, share[first : first + _SLICE])
+            if outcome or stop.is_set():
+                return outcome
+        return 0
+
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            outcomes = list(pool.map(check, (steps[is_fact | (steps % workers == n)] for n in range(workers))))
+        finally:
+            stop.set()
+    if failed := [step for step in outcomes if step > 0]:
+        raise InvalidCertificate(f"step {min(failed)}, on line {min(failed) + 1}, does not follow")
+    if 0 in outcomes:
+        raise InvalidCertificate("its steps end without a contradiction, so they prove no bound")
+
+
+def _require_known_numbers(words: Table, starts: Table, middles: Table, pairs: int) -> None:
+    """A literal must name a pair, and a hint an earlier step. The rules rely on that."""
+    edges = np.column_stack([starts[:-1], middles]).ravel()
+    least, most = (extreme.reduceat(words, edges).reshape(-1, 2) for extreme in (np.minimum, np.maximum))
+    faults = {
+        "names a pair that the shop does not have": (least[:, 0] < -pairs) | (most[:, 0] > pairs),
+        "rests on a step that does not come before it": (least[:, 1] < 0) | (most[:, 1] > np.arange(len(middles))),
+    }
+    for fault, steps in faults.items():
+        if steps.any():
+            raise InvalidCertificate(f"step {steps.argmax() + 1}, on line {steps.argmax() + 2}, {fault}")
+
+
+def _tables(shop: Shop, bound: Fraction) -> tuple[Tables, State]:
+    size, most_mates = len(shop.durations), max(map(len, shop.machines))
+    if size * max(most_mates, len(shop.windows)) > _MOST_CELLS:
+        raise InputError("the shop is too large for a certificate with steps")
+    setups = [[[shop.setup(a, b) for b in ops] for a in ops] for ops in shop.machines]
+    # No head and tail together are longer. So a window that allows more than this never matters.
+    total = 2 * sum(shop.durations) + 2 * sum(transport for _, transport in shop.successors.values())
+    total += 4 * sum(sum(map(max, table)) for table in setups)
+    windows = [w for place, w in enumerate(shop.windows) if place < len(shop.machines) or w.height * bound <= total]
+    if max(total, bound) * bound.denominator * (len(windows) + 2) >= 2**62:
+        raise InputError("its times are too large or too fine to check in 64-bit integers")
+
+    op, pair = np.zeros((size, 7), np.int64), np.zeros((3, size, most_mates), np.int64)
+    op[:, rules.DURATION] = shop.durations
+    op[:, [rules.SUCCESSOR, rules.TRANSPORT]] = [shop.successors.get(a, (-1, 0)) for a in range(size)]
+    for window, (ops, table) in enumerate(zip(map(list, shop.machines), setups, strict=True)):
+        op[ops, rules.LOAD] = [shop.durations[a] + shop.least_setup(a, ops) for a in ops]
+        op[ops, rules.MATES], op[ops, rules.COLUMN], op[ops, rules.WINDOW] = len(ops), range(len(ops)), window
+        lags = np.array(table)
+        for middle, a in enumerate(ops):
+            lags = np.minimum(lags, np.add.outer(lags[:, middle], lags[middle]) + shop.durations[a])
+        pair[:, ops, : len(ops)] = [[ops] * len(ops), table, lags]
+
+    length, width = np.int32 if max(total, bound) < 2**28 else np.int64, _VECTOR * math.ceil(len(windows) / _VECTOR)
+    path, longest = np.full((2, size, width), np.iinfo(length).min // 4, length), np.zeros(width, length)
+    closes = np.zeros((len(windows), size), bool)
+    for place, (height, openers, closers) in enumerate(windows):
+        path[rules.HEAD, openers, place] = op[openers, rules.DURATION]
+        path[rules.TAIL, closers, place] = op[closers, rules.DURATION]
+        closes[place, closers], longest[place] = True, math.ceil(height * bound) - 1
+    numbered = np.array([(0, 0), *sorted(both for ops in shop.machines for both in combinations(ops, 2))], np.int64)
+    allowed = np.array([window.height * bound.numerator for window in windows], np.int64)
+    side = np.zeros((2, size, 4), np.int64)
+    side[:, :, rules.IS_STALE] = 1
+    room = np.zeros((2, size + 1), np.int64), np.zeros((len(windows) + 4, len(windows)), np.int64)
+    tables = Tables(op, pair, numbered, closes, allowed, bound.denominator, longest, shop.has_setups)
+    return tables, State(np.full((size, most_mates), rules.OPEN, np.int8), path, side, *room)

@@ -1,0 +1,1 @@
+"""The prover: clause learning on H(π). docs/proofs.md explains the method."""

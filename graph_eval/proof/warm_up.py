@@ -1,0 +1,36 @@
+"""Loading the prover's kernels before the clock starts. Only those are compiled whose widths the shop needs."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from graph_eval.proof.kernel.clauses import tidy
+from graph_eval.proof.kernel.layout import NONE
+from graph_eval.proof.kernel.search import search
+from graph_eval.proof.kernel.spelling import spell
+from graph_eval.proof.network import Network
+from graph_eval.proof.state import Widths, new_state
+from graph_eval.rules.rules import Rules
+from graph_eval.runtime.loading import Announce, load
+from graph_eval.shop.instance import Instance
+
+
+def load_prover(network: Network, announce: Announce = None, *, certifies: bool = False) -> None:
+    warm_ups = [_warm_up_for(Widths.of(network)), *[_warm_up_spelling] * certifies]
+    load(*warm_ups, announce=announce)
+
+
+@cache
+def _warm_up_for(widths: Widths) -> Callable[[], None]:
+    def warm_up() -> None:
+        state = new_state(Network(Rules.of(Instance.from_routes([[(0, 1)], [(0, 1)]]))), widths)
+        state.is_refuted = 1
+        tidy(state, NONE, 0, 0, 0)
+        search(state, 0, 0)
+
+    return warm_up
+
+
+def _warm_up_spelling() -> None:
+    spell(np.zeros(0, np.int32), 0, np.zeros(0, np.int64), np.zeros(0, np.uint8))
