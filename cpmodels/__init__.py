@@ -33,6 +33,7 @@ if TYPE_CHECKING:
         InputError,
         InputWarning,
         Instance,
+        InvalidCertificate,
         Job,
         Machine,
         Operation,
@@ -40,7 +41,9 @@ if TYPE_CHECKING:
         Setup,
         Travel,
         Vehicle,
+        Verified,
         check,
+        verify,
     )
 
 __version__ = "0.2.0"
@@ -53,6 +56,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Instance",
+    "InvalidCertificate",
     "Job",
     "Machine",
     "MilpModel",
@@ -66,6 +70,7 @@ __all__ = [
     "Tradeoff",
     "Travel",
     "Vehicle",
+    "Verified",
     "assert_near_optimal",
     "bench",
     "best_known",
@@ -84,6 +89,7 @@ __all__ = [
     "solve",
     "taillard",
     "tradeoff",
+    "verify",
     "write",
 ]
 

@@ -3,6 +3,7 @@
 import sys
 
 from graph_eval import _former_paths
+from graph_eval.checkers.certificate import Verified, verify
 from graph_eval.checkers.schedules import Violation, check
 from graph_eval.compilation import compile_kernels
 from graph_eval.graph.analysis import Analysis
@@ -21,7 +22,7 @@ from graph_eval.shop.encodings import (
     order_from_start_times,
 )
 from graph_eval.shop.equipment import Machine, Travel, Vehicle
-from graph_eval.shop.errors import InfeasibleOrder, InputError, InputWarning
+from graph_eval.shop.errors import InfeasibleOrder, InputError, InputWarning, InvalidCertificate
 from graph_eval.shop.instance import Arc, Instance, Task
 from graph_eval.shop.occupation import VehicleMove
 from graph_eval.shop.order import Arrangement, Order, Turn, as_order, named_order, named_rings
@@ -39,6 +40,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Instance",
+    "InvalidCertificate",
     "Job",
     "KappaBounds",
     "Machine",
@@ -53,6 +55,7 @@ __all__ = [
     "Turn",
     "Vehicle",
     "VehicleMove",
+    "Verified",
     "Violation",
     "as_order",
     "cheapest_schedule",
@@ -72,6 +75,7 @@ __all__ = [
     "order_from_priorities",
     "order_from_start_times",
     "tsab",
+    "verify",
 ]
 
 _former_paths.keep_importable(sys.modules[__name__])

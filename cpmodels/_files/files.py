@@ -7,7 +7,7 @@ import secrets
 import stat
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -146,17 +146,18 @@ def require_writable(path: PathLike) -> None:
             probe.unlink()
 
 
-def write_atomically(path: PathLike, data: bytes | str) -> None:
+def write_atomically(path: PathLike, data: bytes | str | Iterable[bytes]) -> None:
     """A reader, or a kill at any moment, sees either the old file or the whole new one."""
-    content = data.encode() if isinstance(data, str) else data
+    pieces = [data.encode()] if isinstance(data, str) else [data] if isinstance(data, bytes) else data
     with _writing(path) as target:
         if _is_stream(target):
-            target.write_bytes(content)
+            with target.open("wb") as stream:
+                stream.writelines(pieces)
             return
         draft = _beside(target)
         try:
             with draft.open("xb") as file:
-                file.write(content)
+                file.writelines(pieces)
                 file.flush()
                 os.fsync(file.fileno())
             if target.exists():

@@ -49,7 +49,7 @@ class ColdStart:
     def _is_worth_a_trial(self, instance: Instance, settings: Settings) -> bool:
         if len(instance.operations) > MOST_OPERATIONS_UNCOMPILED or self._seconds > _MOST_SECONDS_UNCOMPILED:
             return False
-        if settings.method not in ("auto", "cpsat", "milp"):
+        if settings.method not in ("auto", "cpsat", "milp") or settings.certifies:
             return False
         return not load_if_cached(*settings.kernels(Rules.of(instance, settings.question.durations)))
 

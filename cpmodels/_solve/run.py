@@ -29,6 +29,7 @@ from graph_eval.seam.engine import (
     require_room,
     serial_order,
 )
+from graph_eval.seam.proofs import Refutation, certified_load
 
 # Finishing a result takes about this many times as long as preparing the graph, on any computer, and longer if
 # durations are chosen. The time per operation caps it, in case the preparing was held up.
@@ -68,7 +69,8 @@ class Run:
         self._given = initial is not None
         start = first_order(graph) if initial is None else as_order(instance, initial)
         first = Entry(rules.time(rules.total + 1) if start is None else graph.cycle_time(start), start)
-        self._cycle = Board(first, graph.lower_bound, self.stop, self._record, self._question.limit)
+        bound = certified_load(instance, self._question.durations) if settings.certifies else graph.lower_bound
+        self._cycle = Board(first, bound, self.stop, self._record, self._question.limit)
         self._cost: Board[Plan] | None = None
         self._notes: list[str] = []
         self._hybrid: Hybrid | None = None
@@ -76,6 +78,8 @@ class Run:
             self._hybrid = Hybrid(graph, settings, self._notes)
         self.history: list[Bounds] = []
         self.interrupted = False
+        #: What the bound on T rests on, if on the prover.
+        self.proof: Refutation | None = None
         self._record()
 
     def interrupt(self) -> None:
@@ -115,7 +119,9 @@ class Run:
             # Any feasible order will do as a start.
             cycle.threshold = rules.time(rules.total)
         if not cycle.stop and (not is_priced or cycle.best.solution is None):
-            run_race(Race(self._graph, settings, cycle, self._notes))
+            race = Race(self._graph, settings, cycle, self._notes)
+            run_race(race)
+            self.proof = race.proof
         is_refuted = not self._question.allows(cycle.bound)
         if (is_refuted or is_priced) and cycle.best.solution and (settings.improve or not settings.is_exact):
             cycle.threshold = None

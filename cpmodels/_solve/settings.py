@@ -8,16 +8,19 @@ from cpmodels._models.problem import pair_count
 from cpmodels._result.question import Question
 from graph_eval import InputError
 from graph_eval.seam.data import suggestion
-from graph_eval.seam.engine import BEYOND_THE_HYBRID, Rules, WarmUp, kernels_for
+from graph_eval.seam.engine import BEYOND_THE_HYBRID, Rules, WarmUp, kernels_for, load_if_cached
+from graph_eval.seam.proofs import MOST_LANES, Network, obstacle_to_prover, prover_kernels
 
-Method = Literal["auto", "cpsat", "milp", "hybrid", "tabu"]
-METHODS: tuple[Method, ...] = ("auto", "cpsat", "milp", "hybrid", "tabu")
+Method = Literal["auto", "graph", "cpsat", "milp", "hybrid", "tabu"]
+METHODS: tuple[Method, ...] = ("auto", "graph", "cpsat", "milp", "hybrid", "tabu")
 
 # Model sizes, as `pair_count` measures them. Beyond the first, `auto` gets more from search than from a model.
 MOST_PAIRS_FOR_AUTO = 30_000
 MOST_PAIRS_FOR_MILP = 12_000
 MOST_PAIRS_FOR_CPSAT = 150_000
 MOST_OPERATIONS_FOR_MODELS = 25_000
+# CP-SAT proves a shop of up to this many pairs in far less time than the prover takes to compile.
+_MOST_PAIRS_UNCOMPILED = 200
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Settings:
     log: Callable[[str], object] | None
     #: False for a trial with CP-SAT or the MILP alone, while the kernels are not in the cache.
     may_compile: bool = True
+    #: Whether the bound on T must come with a certificate, so that only the prover may raise it.
+    certifies: bool = False
 
     def __post_init__(self) -> None:
         choices = {
@@ -55,16 +60,32 @@ class Settings:
 
     @property
     def is_exact(self) -> bool:
-        return self.method in ("auto", "cpsat", "milp")
+        return self.method in ("auto", "graph", "cpsat", "milp")
 
     def kernels(self, rules: Rules) -> list[WarmUp]:
         """The groups of kernels that a run must have loaded before its clock starts."""
-        return kernels_for(rules, minimises_cost=self.question.minimised != "cycle_time") if self.may_compile else []
+        if not self.may_compile:
+            return []
+        groups = kernels_for(rules, minimises_cost=self.question.minimised != "cycle_time")
+        return groups + prover_kernels(Network(rules), certifies=self.certifies) if self.uses_prover(rules) else groups
+
+    def uses_prover(self, rules: Rules) -> bool:
+        """`auto` does wherever the prover is faster than CP-SAT."""
+        if self.method not in ("auto", "graph") or self.question.minimised == "priced" or obstacle_to_prover(rules):
+            return False
+        if self.method == "graph" or self.certifies:
+            return True
+        network = Network(rules)
+        if network.pairs > MOST_PAIRS_FOR_AUTO or len(network.windows) > MOST_LANES or rules.is_makespan:
+            return False
+        return network.pairs > _MOST_PAIRS_UNCOMPILED or load_if_cached(*prover_kernels(network))
 
     def require_suits(self, rules: Rules) -> None:
         """Refuse a method that cannot honour the shop, or whose model would exhaust the memory or outlast the time."""
         if self.method == "hybrid" and not rules.shape.is_plain:
             raise InputError(BEYOND_THE_HYBRID.format(way_out="the method auto or tabu"))
+        if self.method == "graph" and (obstacle := obstacle_to_prover(rules)):
+            raise InputError(f"the method graph cannot take this shop: {obstacle}; use the method auto")
         if self.method not in ("cpsat", "milp"):
             return
         pairs, most = pair_count(rules), MOST_PAIRS_FOR_MILP if self.method == "milp" else MOST_PAIRS_FOR_CPSAT

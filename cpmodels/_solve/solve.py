@@ -11,6 +11,7 @@ from fractions import Fraction
 from cpmodels._files.solutions import read_order
 from cpmodels._result.question import Question
 from cpmodels._result.result import Result, relative_gap
+from cpmodels._solve.certificates import require_certifiable, save_certificate
 from cpmodels._solve.cold_start import cold_start
 from cpmodels._solve.result_files import Outputs, ResultFiles
 from cpmodels._solve.run import Run
@@ -55,6 +56,7 @@ def solve(
     solver: str = "highs",
     first_phase: str = "tsab",
     second_phase: str = "graph",
+    certificate: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Choose the order, the durations and the cycle time.
 
@@ -69,7 +71,8 @@ def solve(
 
     ``iterations`` makes ``tabu`` and ``hybrid`` reproducible. ``improve=False`` hands the hybrid's order to the exact
     methods without a tabu search. ``solver`` is Pyomo's name of a solver for ``milp``. ``first_phase`` (tsab, itsab)
-    and ``second_phase`` (graph, lp) are the hybrid's.
+    and ``second_phase`` (graph, lp) are the hybrid's. ``certificate`` is a file for the proof of the least cycle time,
+    or of its bound, which `verify` checks.
 
     >>> result = solve(Instance.from_routes([[(0, 3), (1, 2)], [(1, 4), (0, 1)]]))
     >>> result.status, result.cycle_time
@@ -89,8 +92,11 @@ def solve(
         first_phase,
         second_phase,
         log if callable(log) else _to_standard_error if log else None,
+        certifies=certificate is not None,
     )
     files = ResultFiles(output, instance, initial)
+    if certificate is not None:
+        require_certifiable(instance, settings, certificate)
     if solver != "highs":
         from cpmodels._models.milp.solvers import require_solver
 
@@ -103,8 +109,11 @@ def solve(
     def run_trial(trial: Settings, order: OrderLike | None) -> Result:
         return _watched(Run(instance, trial, order, time.monotonic()), ResultFiles(None, instance), progress)
 
-    result = cold_start.answer(instance, settings, start, run_trial)
-    return files.save(result or _watched(Run(instance, settings, start, time.monotonic() - reading), files, progress))
+    if result := cold_start.answer(instance, settings, start, run_trial):
+        return files.save(result)
+    run = Run(instance, settings, start, time.monotonic() - reading)
+    result = files.save(_watched(run, files, progress))
+    return result if certificate is None else save_certificate(result, run.proof, certificate)
 
 
 def _watched(run: Run, files: ResultFiles, progress: Callable[[Progress], object] | None) -> Result:

@@ -17,7 +17,7 @@ from cpmodels._show.wording import percent, printable
 from cpmodels._solve.solve import Progress
 from graph_eval import InputError
 
-_OUTPUT_FLAGS = {"output": "-o", "plot": "--plot", "programme": "--programme"}
+_OUTPUT_FLAGS = {"output": "-o", "plot": "--plot", "programme": "--programme", "certificate": "--certificate"}
 
 
 def tell(message: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from cpmodels import __version__
 from cpmodels.cli._reading import add_reading_flags
 
-_METHODS = ("auto", "cpsat", "milp", "hybrid", "tabu")
+_METHODS = ("auto", "graph", "cpsat", "milp", "hybrid", "tabu")
 _EXIT = (
     "exit status: 0 a schedule, or a passed check; 1 proved infeasible, or a failed check; 2 bad input; "
     "3 no answer in the time limit; 130 interrupted"
@@ -18,7 +18,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="cpmodels", description=description, epilog=_EXIT, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"cpmodels {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_show, _solve, _evaluate, _check, _analyze, _tradeoff, _report, _bench, _generate, _export, _table):
+    for add in (_show, _solve, _evaluate, _check, _verify, _analyze, _tradeoff, _report, _bench, _generate, _export, _table):
         add(commands)
     return parser
 
@@ -31,6 +31,7 @@ def _command(commands: Any, target: str, summary: str, *files: str) -> Any:
     parser.set_defaults(command=target)
     meanings = {
         "instance": "a shop, as CSV, TSV, xlsx, JSON, MiniZinc data or benchmark text; may be zipped",
+        "certificate": "a file that solve --certificate wrote",
         "order": "an order file, or a result file",
         "solution": "a result file, a schedule as a table, or an order with a cycle_time",
     }
@@ -96,6 +97,7 @@ def _solve(commands: Any) -> None:
     _question(parser)
     _effort(parser, "the whole run")
     parser.add_argument("--initial", metavar="ORDER", help="start from this order or result file")
+    parser.add_argument("--certificate", metavar="FILE", help="write the proof of the least cycle time, for verify")
     _outputs(parser, ("gantt", "job", "time-way", "g", "h", "bounds"))
     group = parser.add_argument_group("methods")
     group.add_argument(
@@ -127,6 +129,13 @@ def _check(commands: Any) -> None:
     parser.add_argument(
         "--plot", metavar="FILE", help="draw H, with the critical cycle or the one that refutes the claim"
     )
+
+
+def _verify(commands: Any) -> None:
+    summary = "check the proof of a least cycle time, or of its bound"
+    parser = _command(commands, "_verifying:verify", summary, "instance", "certificate")
+    parser.add_argument("--workers", metavar="N", type=int, help="threads (default: all cores)")
+    _json(parser)
 
 
 def _analyze(commands: Any) -> None:

@@ -35,7 +35,7 @@ def solve(options: Namespace) -> int:
     require_presentable(instance, options)
     seconds = _seconds_left(instance, options)
     names = "durations cycle_time cycle_cost workers seed output log iterations solver first_phase second_phase"
-    settings = {name: getattr(options, name) for name in names.split()}
+    settings = {name: getattr(options, name) for name in (*names.split(), "certificate")}
     initial = None if options.initial is None else Path(options.initial)
     with live_progress(not options.log) as progress:
         try:

@@ -87,6 +87,7 @@ class Network:
         self.durations = np.array([rules.least[op] // self._ticks for op in self.original], np.int64)
         self.machines = list(self._machines(resources))
         self.most_mates = max(len(machine.operations) for machine in self.machines)
+        self.pairs = sum(math.comb(len(machine.operations), 2) for machine in self.machines)
         self.links = list(self._links())
         windows = list(self._windows())
         #: No order has a cycle time below this length.

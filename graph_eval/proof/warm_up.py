@@ -1,6 +1,5 @@
-"""Loading the prover's kernels before the clock starts. Only those are compiled whose widths the shop needs."""
+"""The groups of the prover's kernels. There is one for each combination of widths, and a shop needs only one."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -12,17 +11,21 @@ from graph_eval.proof.kernel.spelling import spell
 from graph_eval.proof.network import Network
 from graph_eval.proof.state import Widths, new_state
 from graph_eval.rules.rules import Rules
-from graph_eval.runtime.loading import Announce, load
+from graph_eval.runtime.loading import WarmUp
 from graph_eval.shop.instance import Instance
 
 
-def load_prover(network: Network, announce: Announce = None, *, certifies: bool = False) -> None:
-    warm_ups = [_warm_up_for(Widths.of(network)), *[_warm_up_spelling] * certifies]
-    load(*warm_ups, announce=announce)
+def prover_kernels(network: Network, *, certifies: bool = False) -> list[WarmUp]:
+    return [_warm_up_for(Widths.of(network)), *[_warm_up_spelling] * certifies]
+
+
+def usual_prover_kernels() -> list[WarmUp]:
+    """Those for up to 32 machines, with times of two or three digits."""
+    return [_warm_up_for(Widths(16, 16, 1)), _warm_up_for(Widths(32, 16, 1)), _warm_up_spelling]
 
 
 @cache
-def _warm_up_for(widths: Widths) -> Callable[[], None]:
+def _warm_up_for(widths: Widths) -> WarmUp:
     def warm_up() -> None:
         state = new_state(Network(Rules.of(Instance.from_routes([[(0, 1)], [(0, 1)]]))), widths)
         state.is_refuted = 1

@@ -7,7 +7,7 @@ from graph_eval.proof.prover import Prover
 from graph_eval.proof.refutation import Refutation
 from graph_eval.proof.state import MOST_LANES
 from graph_eval.proof.steps import Steps
-from graph_eval.proof.warm_up import load_prover
+from graph_eval.proof.warm_up import prover_kernels
 
 __all__ = [
     "MOST_LANES",
@@ -17,7 +17,7 @@ __all__ = [
     "Steps",
     "certified_load",
     "header",
-    "load_prover",
+    "prover_kernels",
     "obstacle_to_prover",
     "uncertifiable",
 ]

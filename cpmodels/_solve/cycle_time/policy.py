@@ -2,6 +2,7 @@
 
 from cpmodels._models.problem import pair_count
 from cpmodels._solve.activity import Activity, on_each_worker, take_turns
+from cpmodels._solve.cycle_time.prover_policy import run_race_with_prover
 from cpmodels._solve.cycle_time.proving import Balance, Prove, RaiseBound, SolveMilp, obstacle_to_cpsat
 from cpmodels._solve.cycle_time.race import Race
 from cpmodels._solve.cycle_time.searching import Search, SearchBriefly, SearchUntilSettled
@@ -25,7 +26,10 @@ _GLANCE, _MINOR, _EVEN, _MAJOR = 0.3, 0.5, 1, 2
 def run_race(race: Race) -> None:
     """Search alone while that still pays, take the cheap bounds, and then prove."""
     settings, stop = race.settings, race.board.stop
-    if settings.method == "tabu" or (settings.method == "auto" and not _fits_a_model(race)):
+    if settings.uses_prover(race.rules):
+        run_race_with_prover(race)
+        return
+    if settings.method == "tabu" or settings.certifies or (settings.method == "auto" and not _fits_a_model(race)):
         _search_to_the_end(race)
         return
     if settings.improve:

@@ -11,6 +11,7 @@ from cpmodels._solve.settings import Settings
 from graph_eval import Order, Schedule
 from graph_eval.seam.data import Stop, next_fraction, previous_fraction
 from graph_eval.seam.engine import Search, ShopGraph, search_for
+from graph_eval.seam.proofs import Refutation
 
 
 class Race:
@@ -20,6 +21,8 @@ class Race:
         self.graph, self.rules, self.settings, self.board, self.notes = graph, graph.rules, settings, board, notes
         #: Any T(π) is a number of ticks over at most this. None if nothing keeps T away from 0, where cycles mix.
         self.height = self.rules.max_denominator(board.bound)
+        #: The last that the prover has finished.
+        self.proof: Refutation | None = None
         self.raise_bound(board.bound)
 
     @cached_property
