@@ -91,14 +91,21 @@ class Shop:
                 yield from ((op, op + last - first + 1) for op in range(first, last + 1))
 
     def load(self) -> Fraction:
-        """The bound that needs no steps: the work of a machine, of a job's pallets, or of a piece in the shop."""
-        bounds = [Fraction(sum(self.durations[op] for op in ops) + self._ring_setups(ops)) for ops in self.machines]
+        """The bound that needs no steps: the work of a machine, of a job's pallets, or of one cycle in the shop."""
+        durations = self.durations
+        bounds = [Fraction(sum(durations[op] for op in ops) + self._ring_setups(ops)) for ops in self.machines]
         for job, ((first, last), *_) in zip(self.instance.jobs, self.pieces, strict=True):
-            route = sum(self.durations[first : last + 1]) + sum(self.successors[op][1] for op in range(first, last))
-            if job.pallets:
-                bounds.append(Fraction(route * job.quantity, job.pallets))
-            if cycles := self.instance.cycles_in_shop:
-                bounds.append(Fraction(route * math.ceil(Fraction(job.quantity, job.pallets or job.quantity)), cycles))
+            route = sum(durations[first : last + 1]) + sum(self.successors[op][1] for op in range(first, last))
+            bounds.append(Fraction(route * job.quantity, job.pallets) if job.pallets else Fraction(0))
+        if cycles := self.instance.cycles_in_shop:
+            before, after = [0] * len(durations), [0] * len(durations)
+            for op, (successor, transport) in sorted(self.successors.items()):
+                before[successor] = before[op] + durations[op] + transport
+            for op, (successor, transport) in sorted(self.successors.items(), reverse=True):
+                after[op] = transport + durations[successor] + after[successor]
+            for ops in [*self.machines, *([op] for op in range(len(durations)))]:
+                way = min(before[op] for op in ops) + min(after[op] for op in ops)
+                bounds.append(Fraction(way + sum(durations[op] for op in ops), cycles))
         return max(bounds) * self.unit
 
     def _ring_setups(self, ops: Sequence[int]) -> int:

@@ -24,7 +24,7 @@ class Style(NamedTuple):
     #: What an operation gets of the activity of its pairs.
     share: float = 0.2
     #: What is added to a pair's room, in mean durations, so that a pair with none does not outweigh all others.
-    least_room: float = 2.0
+    least_room: float = 0.6
     #: The conflicts between restarts, at which threads also exchange their clauses.
     restart: int = 500
     #: Half of the clauses go when there are this many, and the number then grows by ``growth``.

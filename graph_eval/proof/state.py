@@ -190,12 +190,12 @@ def _paths(network: Network, widths: Widths, fields: Fields) -> Fields:
         "own_lane": own_lane,
         "own_work": own_work,
         "work": own_work.copy(),  # with the loads of all that is settled on the node's side
-        # Sets of ranks whose offer is better than their path, and of nodes whose pairs need another look.
+        # The set of the ranks whose offer is better than their path.
         "words": words,
         "due": _longs(words),
-        "grown": _longs(words),
         "rank": rank,
         "ranked": ranked,
+        "rank_at": 0,
         "depth": np.zeros(nodes),
         # Each change of a path. The first of each node has what holds before any decision.
         "changes": nodes,
@@ -230,8 +230,6 @@ def _trail(size: int, pairs: int) -> Fields:
         "decay": 1.0,
         "share": 0.0,
         "least_room": 1.0,
-        "preferred": _ints(64),
-        "preferences": 0,
     }
 
 

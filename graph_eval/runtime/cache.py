@@ -22,16 +22,20 @@ _PACKAGE = Path(__file__).parents[1]
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
-def kernel_sources() -> list[Path]:
-    """Every file that compiled code is made from: those with "kernel" in their path, and the compiler's options."""
+def kernel_sources(of_prover: bool) -> list[Path]:
+    """Every file that compiled code is made from: those with "kernel" in their path, and the compiler's options.
+
+    The prover's kernels and all others share no helper, so a change to one kind leaves the other in the cache.
+    """
     paths = [path for path in _PACKAGE.rglob("*.py") if "kernel" in str(path.relative_to(_PACKAGE))]
+    paths = [path for path in paths if path.is_relative_to(_PACKAGE / "proof") == of_prover]
     return sorted([*paths, Path(__file__).with_name("jit.py")])
 
 
 @cache
-def sources_key() -> str:
+def sources_key(of_prover: bool) -> str:
     digest = hashlib.sha256()
-    for path in kernel_sources():
+    for path in kernel_sources(of_prover):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -62,8 +66,9 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._stem = f"{function.__module__.rpartition('.')[2]}.{function.__name__}-"
-        name = f"{self._stem}{sources_key()}.{self._impl.filename_base.rpartition('.')[2]}"
-        self._cache_file = _CheckedFiles(self.cache_path, name, sources_key())
+        self._key = sources_key(function.__module__.startswith("graph_eval.proof."))
+        name = f"{self._stem}{self._key}.{self._impl.filename_base.rpartition('.')[2]}"
+        self._cache_file = _CheckedFiles(self.cache_path, name, self._key)
 
     @property
     def is_filled(self) -> bool:
@@ -74,7 +79,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         with contextlib.suppress(OSError):
             super().save_overload(signature, compiled)
             for path in Path(self.cache_path).glob(f"{self._stem}*.nb[ic]"):
-                if sources_key() not in path.name:
+                if self._key not in path.name:
                     path.unlink()
 
 

@@ -20,8 +20,8 @@ from graph_eval.proof.kernel.layout import (
 )
 from graph_eval.proof.kernel.log import hint
 from graph_eval.proof.kernel.trail import assign
-from graph_eval.proof.kernel.vectors import exceeds, extended, lower, lowest, minus, plus, upper
-from graph_eval.runtime.jit import helper
+from graph_eval.proof.kernel.vectors import exceeds, extended, lower, lowest, minus, plus, upper, without_if
+from graph_eval.runtime.jit import helper, inlined
 
 #: Paths that grow this often for each node, with no end in sight, may be going round a deadlock of short operations.
 _SUSPICIOUS_GROWTH = 4
@@ -67,67 +67,82 @@ def _follow_literal(s: Block, literal: int) -> bool:
 
 
 @helper
-def _grow_paths(s: Block) -> int:
-    """Accept the offers by rank, which is roughly topological, so that most paths grow only once."""
-    word, suspicious = 0, s.changes + _SUSPICIOUS_GROWTH * s.nodes
-    while word < s.words:
+def _follow_trail(s: Block) -> bool:
+    """Returns False at a conflict."""
+    while s.propagated < s.trail_size:
+        s.propagated += 1
+        if not _follow_literal(s, s.trail[s.propagated - 1]):
+            return False
+    return True
+
+
+@inlined
+def _forbid_long_pairs(s: Block, node: int, paths: Any) -> None:
+    """One operation cannot be before another if its head and the other's tail overrun a window."""
+    room, row, first = minus(s.limit[0], paths), node * s.stride, s.first_mate[node ^ 1]
+    too_long = s.open[node >> 1]
+    for mate in too_long:
+        beyond = s.path[first + 2 * mate]
+        if s.has_lags:
+            beyond = extended(beyond, s.lag[s.arc[row + mate] ^ 1])
+        too_long = without_if(too_long, mate, not exceeds(beyond, room))
+    for mate in too_long:
+        assign(s, s.arc[row + mate], TOO_LONG, s.changes)
+
+
+@inlined
+def _pass_on(s: Block, node: int, paths: Any) -> None:
+    onward = s.source[node ^ 1]
+    if onward != NONE:
+        _offer(s, onward ^ 1, extended(paths, s.source_gain[onward ^ 1]))
+    row, first = node * s.stride, s.first_mate[node]
+    for mate in s.direct[node ^ 1]:
+        _offer(s, first + 2 * mate, extended(paths, s.gain_out[row + mate]))
+
+
+@inlined
+def _next_due(s: Block, side: int) -> int:
+    """Take the node of the lowest rank from the due ones of a side, if it has any."""
+    half = s.words >> 1
+    for word in range(side * half, side * half + half):
         due = s.due[word]
-        if not due:
-            word += 1
-            continue
+        if due:
+            s.due[word] = due & (due - 1)
+            return s.ranked[64 * word + lowest(due)]
+    return NONE
+
+
+@helper
+def propagate(s: Block) -> int:
+    """Accept the offers by rank, which is roughly topological, so that most paths grow only once.
+
+    Pairs are settled the moment that a path forbids them, so that their effects join the same wave. That saves almost
+    half of all growth. A conflict is written as the reason that is open.
+    """
+    if not _follow_trail(s):
+        return CONFLICT
+    side, suspicious = 0, s.changes + _SUSPICIOUS_GROWTH * s.nodes
+    while True:
+        node = _next_due(s, side)
+        if node == NONE:
+            side ^= 1
+            node = _next_due(s, side)
+            if node == NONE:
+                return CONFLICT if overruns_windows(s) else QUIET
         change = s.changes
         if change == s.most_changes:
             return FULL
-        if change == suspicious and deadlocks(s):
-            return CONFLICT
-        node = s.ranked[64 * word + lowest(due)]
-        s.due[word] = due & (due - 1)
-        s.grown[node >> 6] |= 1 << (node & 63)
         paths = s.path[node] = s.history[change] = s.offered[node]
         s.changed_node[change], s.previous[change], s.changed_at[change] = node, s.latest[node], s.trail_size
         s.latest[node], s.changes = change, change + 1
         if exceeds(plus(paths, s.path[node ^ 1]), plus(s.limit[0], s.duration[node >> 1])):
             trace_cycle(s, node, node ^ 1, change + 1, -s.duration[node >> 1])
             return CONFLICT
-        onward = s.source[node ^ 1]
-        if onward != NONE:
-            _offer(s, onward ^ 1, extended(paths, s.source_gain[onward ^ 1]))
-        row, first = node * s.stride, s.first_mate[node]
-        for mate in s.direct[node ^ 1]:
-            _offer(s, first + 2 * mate, extended(paths, s.gain_out[row + mate]))
-        word = (node & 1) * (s.words >> 1)
-    return QUIET
-
-
-@helper
-def _forbid_long_pairs(s: Block) -> None:
-    """One operation cannot be before another if its head and the other's tail overrun a window."""
-    for word in range(s.words):
-        grown, s.grown[word] = s.grown[word], 0
-        while grown:
-            node = 64 * word + lowest(grown)
-            grown &= grown - 1
-            room = minus(s.limit[0], s.path[node])
-            row, first = node * s.stride, s.first_mate[node ^ 1]
-            for mate in s.open[node >> 1]:
-                beyond = s.path[first + 2 * mate]
-                if s.has_lags:
-                    beyond = extended(beyond, s.lag[s.arc[row + mate] ^ 1])
-                if exceeds(beyond, room):
-                    assign(s, s.arc[row + mate], TOO_LONG, s.changes)
-
-
-@helper
-def propagate(s: Block) -> int:
-    """A conflict is written as the reason that is open."""
-    while True:
-        while s.propagated < s.trail_size:
-            s.propagated += 1
-            if not _follow_literal(s, s.trail[s.propagated - 1]):
+        _forbid_long_pairs(s, node, paths)
+        if s.propagated < s.trail_size and not _follow_trail(s):
+            return CONFLICT
+        _pass_on(s, node, paths)
+        if change >= suspicious:
+            if deadlocks(s):
                 return CONFLICT
-        outcome = _grow_paths(s)
-        if outcome != QUIET:
-            return outcome
-        _forbid_long_pairs(s)
-        if s.propagated == s.trail_size:
-            return CONFLICT if overruns_windows(s) else QUIET
+            suspicious += _SUSPICIOUS_GROWTH * s.nodes

@@ -12,6 +12,9 @@ from graph_eval.proof.kernel.trail import assign, backtrack
 from graph_eval.proof.kernel.vectors import below, minus, plus, top, upper
 from graph_eval.runtime.jit import helper, kernel
 
+#: Sorting more often than this costs more than it saves.
+_CONFLICTS_PER_RANKING = 16
+
 
 @helper
 def _past_limit(s: Block, node: int) -> Any:
@@ -39,7 +42,7 @@ def _choose(s: Block) -> int:
 
 @helper
 def _rank_nodes(s: Block) -> None:
-    """Sort each side by its present paths. They change little between restarts, so insertion is quick."""
+    """Sort each side by its present paths. They change little from one time to the next, so insertion is quick."""
     for side in range(2):
         first = side * 32 * s.words
         for place in range(first, first + s.operations):
@@ -68,16 +71,6 @@ def _decide(s: Block, literal: int) -> None:
     assign(s, literal, GIVEN, NONE)
 
 
-@helper
-def _next_decision(s: Block) -> int:
-    """A thread first settles the pairs that set its part of the search apart from the other threads'."""
-    for place in range(s.preferences):
-        literal = s.preferred[place]
-        if not s.holds[literal] and not s.holds[literal ^ 1]:
-            return literal
-    return _choose(s)
-
-
 @kernel
 def search(s: Block, restart_at: int, decisions: int) -> int:
     """Go on until the count of conflicts reaches ``restart_at``, or for this many decisions.
@@ -91,13 +84,15 @@ def search(s: Block, restart_at: int, decisions: int) -> int:
         if outcome == FULL:
             return FULL
         if outcome != CONFLICT:
-            if s.conflicts >= restart_at:
+            if s.conflicts >= s.rank_at:
+                s.rank_at = s.conflicts + _CONFLICTS_PER_RANKING
                 _rank_nodes(s)
+            if s.conflicts >= restart_at:
                 backtrack(s, 0)
                 return RESTARTED
             if not decisions:
                 return PAUSED
-            literal = _next_decision(s)
+            literal = _choose(s)
             if literal != NONE:
                 decisions -= 1
                 _decide(s, literal)

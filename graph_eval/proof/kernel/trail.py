@@ -51,7 +51,7 @@ def backtrack(s: Block, level: int) -> None:
             node = s.ranked[64 * word + lowest(due)]
             s.offered[node] = s.path[node]
             due &= due - 1
-        s.due[word] = s.grown[word] = 0
+        s.due[word] = 0
     for change in range(s.changes - 1, s.level_changes[level] - 1, -1):
         node, previous = s.changed_node[change], s.previous[change]
         s.latest[node] = previous

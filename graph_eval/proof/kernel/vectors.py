@@ -167,6 +167,17 @@ def below(builder: Any, bits: Any, single: Any) -> Any:
     return builder.and_(bits, builder.sub(single, single.type(1)))
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def without_if(_context: Any, bits: Any, member: Any, condition: Any) -> Any:
+    """With no branch. The number must be a member."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        kind = values[0].type
+        return builder.xor(values[0], builder.shl(builder.zext(values[2], kind), resized(builder, values[1], kind)))
+
+    return bits(bits, types.int64, types.boolean), generate
+
+
 @type_callable(operator.and_)  # type: ignore[untyped-decorator]
 def _type_intersection(_context: Any) -> Any:
     return lambda one, other: one if isinstance(one, Bits) and one == other else None
