@@ -1,6 +1,6 @@
 """The prover against brute force and CP-SAT on seeded small shops, from poor starts, with every certificate verified.
 
-    python -m tests.cross_check [FIRST_SEED] [STOP_SEED]
+python -m tests.cross_check [FIRST_SEED] [STOP_SEED]
 """
 
 import math
@@ -43,7 +43,12 @@ def mixed_shop(seed, units=(1, 1, 1, Fraction(1, 4), 10**5, 10**10)):
         ]
 
     jobs = [
-        Job(route(), f"J{job}", rng.choice([1, 2, 3]) if copies and job < 2 else 1, rng.choice([None, 1, 2, 3]) if pallets else None)
+        Job(
+            route(),
+            f"J{job}",
+            rng.choice([1, 2, 3]) if copies and job < 2 else 1,
+            rng.choice([None, 1, 2, 3]) if pallets else None,
+        )
         for job in range(rng.randint(2, 3) if copies else rng.randint(2, 5))
     ]
     # Mostly small and sometimes large, so that the triangle inequality fails.
@@ -52,7 +57,9 @@ def mixed_shop(seed, units=(1, 1, 1, Fraction(1, 4), 10**5, 10**10)):
         for machine, one, other in product(range(machines * setups), jobs, jobs)
         if rng.random() < 0.5
     ]
-    return Instance(jobs, changes, f"mixed{seed}", range(machines), cycles_in_shop=rng.choice([1, 2, 3]) if gate else None)
+    return Instance(
+        jobs, changes, f"mixed{seed}", range(machines), cycles_in_shop=rng.choice([1, 2, 3]) if gate else None
+    )
 
 
 def independent_optimum(shop):

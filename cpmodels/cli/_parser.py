@@ -18,7 +18,20 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="cpmodels", description=description, epilog=_EXIT, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"cpmodels {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_show, _solve, _evaluate, _check, _verify, _analyze, _tradeoff, _report, _bench, _generate, _export, _table):
+    for add in (
+        _show,
+        _solve,
+        _evaluate,
+        _check,
+        _verify,
+        _analyze,
+        _tradeoff,
+        _report,
+        _bench,
+        _generate,
+        _export,
+        _table,
+    ):
         add(commands)
     return parser
 

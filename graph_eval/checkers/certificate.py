@@ -64,7 +64,9 @@ def verify(instance: Instance, path: str | os.PathLike[str], *, workers: int | N
     """Raises `InvalidCertificate` if it does not prove what it claims, and `InputError` if it cannot be read."""
     if not isinstance(instance, Instance):
         raise InputError(f"verify needs an Instance, not {type(instance).__name__}; cpmodels.read(path) gives one")
-    workers = min(os.cpu_count() or 1, _MOST_WORKERS) if workers is None else min(to_count(workers, "workers"), _MOST_WORKERS)
+    workers = (
+        min(os.cpu_count() or 1, _MOST_WORKERS) if workers is None else min(to_count(workers, "workers"), _MOST_WORKERS)
+    )
     try:
         with Path(path).open("rb") as file:
             return _verify(instance, file, workers)
@@ -93,7 +95,9 @@ def _verify(instance: Instance, file: BinaryIO, workers: int) -> Verified:
 
         require_refutation(shop, bound, words, claim["steps"], workers)
     elif bound > shop.load():
-        raise InvalidCertificate(f"it has no steps, but its bound of {show(bound)} is above the load of {show(shop.load())}")
+        raise InvalidCertificate(
+            f"it has no steps, but its bound of {show(bound)} is above the load of {show(shop.load())}"
+        )
     return Verified(bound, schedule.cycle_time, mode, schedule, claim["steps"])
 
 
@@ -111,7 +115,9 @@ def _read_header(file: BinaryIO) -> dict[str, Any]:
     if not isinstance(claim, dict) or claim.get("format") != FORMAT:
         raise InputError("this is not a certificate; solve --certificate writes one")
     if claim.get("version") != VERSION:
-        raise InputError(f"it has version {shorten(claim.get('version'))} of the format, and this release reads {VERSION}")
+        raise InputError(
+            f"it has version {shorten(claim.get('version'))} of the format, and this release reads {VERSION}"
+        )
     for name, kind in _FIELDS.items():
         if type(claim.get(name)) is not kind or (name == "durations" and claim[name] not in DURATION_MODES):
             raise InputError(f'in its first line, "{name}" is missing or not valid')

@@ -19,7 +19,11 @@ class Window(NamedTuple):
 
 def uncertifiable(instance: Instance) -> str | None:
     """What the shop has that the rules do not cover, if anything."""
-    moves = [(op.blocking, after) for job in instance.jobs for op, after in zip(job.operations, job.operations[1:], strict=False)]
+    moves = [
+        (op.blocking, after)
+        for job in instance.jobs
+        for op, after in zip(job.operations, job.operations[1:], strict=False)
+    ]
     features = {
         "a choice of machine": instance.has_choices,
         "interleave": instance.interleave,
@@ -34,9 +38,16 @@ def uncertifiable(instance: Instance) -> str | None:
 def fingerprint(instance: Instance) -> str:
     """Tells shops apart, whatever their names and their files' formats. No step of a proof relies on it."""
     first = [ops[0] if ops else None for ops in instance.machine_operations]
-    lines = [f"{op.job} {first[op.machine]} {op.min} {op.suggested} {op.max} {op.transport} {step.setup}" for op, step in zip(instance.operations, instance.steps, strict=True)]
+    lines = [
+        f"{op.job} {first[op.machine]} {op.min} {op.suggested} {op.max} {op.transport} {step.setup}"
+        for op, step in zip(instance.operations, instance.steps, strict=True)
+    ]
     lines += [f"job {job.quantity} {job.pallets or 0}" for job in instance.jobs]
-    setups = ((first[instance.machine_index(machine)], *jobs, time) for (machine, *jobs), time in instance.setup_times.items() if len(instance.units_of(machine)) == 1)
+    setups = (
+        (first[instance.machine_index(machine)], *jobs, time)
+        for (machine, *jobs), time in instance.setup_times.items()
+        if len(instance.units_of(machine)) == 1
+    )
     lines += ["setup {} {} {} {}".format(*setup) for setup in sorted(s for s in setups if s[0] is not None and s[3])]
     lines.append(f"cycles {instance.cycles_in_shop or 0}")
     return hashlib.sha256("\n".join(lines).encode()).hexdigest()
@@ -112,12 +123,23 @@ class Shop:
         """A machine comes to each operation once, and it leaves and enters each group of alike ones at least once."""
         if not self.has_setups:
             return 0
-        tasks, steps, name = self.instance.operations, self.instance.steps, self.instance.machine_type(self.instance.operations[ops[0]].machine)
-        named = {job for (machine, *jobs), time in self.instance.setup_times.items() if machine == name and time for job in jobs}
+        tasks, steps, name = (
+            self.instance.operations,
+            self.instance.steps,
+            self.instance.machine_type(self.instance.operations[ops[0]].machine),
+        )
+        named = {
+            job
+            for (machine, *jobs), time in self.instance.setup_times.items()
+            if machine == name and time
+            for job in jobs
+        }
         groups: dict[object, list[int]] = {}
         for op in ops:
             task = tasks[op]
-            groups.setdefault((task.job, task.step) if steps[op].setup else task.job in named and (task.job,), []).append(op)
+            groups.setdefault(
+                (task.job, task.step) if steps[op].setup else task.job in named and (task.job,), []
+            ).append(op)
         # Two of each group are enough to show every setup that can come before an operation.
         sample, firsts = [op for group in groups.values() for op in group[:2]], [group[0] for group in groups.values()]
         to_each = sum(len(group) * self.least_setup(group[0], sample) for group in groups.values())

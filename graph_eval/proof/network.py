@@ -163,4 +163,6 @@ class Network:
                 yield Window(link.height, [link.head], [link.tail], length if last == link.tail else 0)
         if leaving := [link for link in self.links if link.head == self.gate]:
             entering = [link.head for link in self.links if link.tail == self.gate]
-            yield Window(leaving[0].height, entering, [link.tail for link in leaving], max(chain(op)[1] for op in entering))
+            yield Window(
+                leaving[0].height, entering, [link.tail for link in leaving], max(chain(op)[1] for op in entering)
+            )

@@ -17,7 +17,7 @@ __all__ = [
     "Steps",
     "certified_load",
     "header",
-    "prover_kernels",
     "obstacle_to_prover",
+    "prover_kernels",
     "uncertifiable",
 ]

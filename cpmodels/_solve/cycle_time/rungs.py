@@ -57,7 +57,7 @@ class Rungs:
         return Rung(value, max(_CHEAP, _PATIENCE * wanted), _last(seconds, _TIME_TO_RETREAT))
 
     def lowered(self, rung: Rung, bound: float, work: int, seconds: float) -> Rung:
-        """Halfway back to the bound. While there is time, a rung so close to the bound that it would gain little stays."""
+        """Halfway back to the bound. While there is time, a rung that is close to the bound already stays."""
         if seconds > rung.last_seconds and rung.value - bound < 2 * self._doubling * rung.value:
             return rung._replace(most_work=math.inf)
         return Rung((bound + rung.value) / 2, 2 * work, min(rung.last_seconds, seconds / 2))

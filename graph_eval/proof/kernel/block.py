@@ -149,7 +149,9 @@ def _get_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 def _get_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     row, lane = cgutils.unpack_tuple(builder, values[1])
     column = signature.args[0]
-    lanes = builder.bitcast(_item(context, builder, column, values[0], row), ir.IntType(column.stored.bits).as_pointer())
+    lanes = builder.bitcast(
+        _item(context, builder, column, values[0], row), ir.IntType(column.stored.bits).as_pointer()
+    )
     return resized(builder, builder.load(builder.gep(lanes, [lane], inbounds=True)), _WORD)
 
 

@@ -1,6 +1,7 @@
 """The learned clauses, with two watched literals each."""
 
 from graph_eval.proof.kernel.block import Block
+from graph_eval.proof.kernel.helpers import helper
 from graph_eval.proof.kernel.layout import (
     BY_CLAUSE,
     GIVEN,
@@ -17,7 +18,7 @@ from graph_eval.proof.kernel.layout import (
 )
 from graph_eval.proof.kernel.log import hint, record, record_fact
 from graph_eval.proof.kernel.trail import assign
-from graph_eval.runtime.jit import helper, kernel
+from graph_eval.runtime.jit import kernel
 
 FIRST_WATCH_ROOM = 8
 _LOW_HALF = 2**32 - 1

@@ -5,9 +5,9 @@ Each function that finds one writes it as the reason that is open.
 
 from graph_eval.proof.kernel.block import Block
 from graph_eval.proof.kernel.explanation import blame, trace
+from graph_eval.proof.kernel.helpers import helper
 from graph_eval.proof.kernel.layout import NONE
 from graph_eval.proof.kernel.vectors import upper
-from graph_eval.runtime.jit import helper
 
 
 @helper

@@ -4,9 +4,9 @@ Reasons are written behind the clauses in the arena, and only when the analysis 
 """
 
 from graph_eval.proof.kernel.block import Block
+from graph_eval.proof.kernel.helpers import helper
 from graph_eval.proof.kernel.layout import BY_CLAUSE, LITERALS, NONE, SIZE, TRANSITIVE
 from graph_eval.proof.kernel.vectors import minus, plus, top, upper
-from graph_eval.runtime.jit import helper
 
 
 @helper

@@ -3,10 +3,10 @@
 from graph_eval.proof.kernel.block import Block
 from graph_eval.proof.kernel.clauses import store
 from graph_eval.proof.kernel.explanation import explain, make_room_for_reasons
+from graph_eval.proof.kernel.helpers import helper
 from graph_eval.proof.kernel.layout import BY_CLAUSE, GIVEN, LAST_USED, NONE, STEP
 from graph_eval.proof.kernel.log import hint, record
 from graph_eval.proof.kernel.trail import assign, backtrack
-from graph_eval.runtime.jit import helper
 
 #: How far back to look for a proof that a literal is redundant. Deeper ones rarely succeed.
 DEEPEST_REDUNDANCY = 12

@@ -4,8 +4,8 @@ Steps of the proof get their numbers when the log is handed in. Until then the k
 """
 
 from graph_eval.proof.kernel.block import Block
+from graph_eval.proof.kernel.helpers import helper
 from graph_eval.proof.kernel.layout import LOGGED_GLUE, LOGGED_HINTS, LOGGED_LITERALS, LOGGED_SIZE
-from graph_eval.runtime.jit import helper
 
 
 @helper

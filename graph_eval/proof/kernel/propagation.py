@@ -6,6 +6,7 @@ from graph_eval.proof.kernel.block import Block
 from graph_eval.proof.kernel.clauses import propagate_clauses
 from graph_eval.proof.kernel.cycles import deadlocks, overruns_windows
 from graph_eval.proof.kernel.explanation import blame, trace_cycle
+from graph_eval.proof.kernel.helpers import helper, inlined
 from graph_eval.proof.kernel.layout import (
     CONFLICT,
     FULL,
@@ -21,7 +22,6 @@ from graph_eval.proof.kernel.layout import (
 from graph_eval.proof.kernel.log import hint
 from graph_eval.proof.kernel.trail import assign
 from graph_eval.proof.kernel.vectors import exceeds, extended, lower, lowest, minus, plus, upper, without_if
-from graph_eval.runtime.jit import helper, inlined
 
 #: Paths that grow this often for each node, with no end in sight, may be going round a deadlock of short operations.
 _SUSPICIOUS_GROWTH = 4

@@ -5,12 +5,13 @@ from typing import Any
 from graph_eval.proof.kernel.block import Block
 from graph_eval.proof.kernel.cycles import deadlocks, overruns_exactly
 from graph_eval.proof.kernel.explanation import begin_reason, make_room_for_reasons
+from graph_eval.proof.kernel.helpers import helper
 from graph_eval.proof.kernel.layout import CONFLICT, FOUND, FULL, GIVEN, NONE, PAUSED, REFUTED, RESTARTED
 from graph_eval.proof.kernel.learning import learn
 from graph_eval.proof.kernel.propagation import propagate
 from graph_eval.proof.kernel.trail import assign, backtrack
 from graph_eval.proof.kernel.vectors import below, minus, plus, top, upper
-from graph_eval.runtime.jit import helper, kernel
+from graph_eval.runtime.jit import kernel
 
 #: Sorting more often than this costs more than it saves.
 _CONFLICTS_PER_RANKING = 16

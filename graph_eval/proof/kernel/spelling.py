@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from graph_eval.proof.kernel.helpers import helper
 from graph_eval.proof.kernel.layout import LOGGED_HINTS, LOGGED_LITERALS, LOGGED_SIZE
-from graph_eval.runtime.jit import helper, kernel
+from graph_eval.runtime.jit import kernel
 
 Text = NDArray[np.uint8]
 

@@ -1,9 +1,9 @@
 """Settling pairs, and taking them back."""
 
 from graph_eval.proof.kernel.block import Block
+from graph_eval.proof.kernel.helpers import helper
 from graph_eval.proof.kernel.layout import TRANSITIVE
 from graph_eval.proof.kernel.vectors import including, lowest, without
-from graph_eval.runtime.jit import helper
 
 
 @helper
