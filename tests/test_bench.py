@@ -217,6 +217,23 @@ def test_a_table_is_rebuilt_and_checked(cli):
     assert "211, not 210" in cli("table", "check", PAPER, "--table", "table.json").out
 
 
+def test_a_rebuild_resumes_verifies_and_keeps_what_is_better(cli):
+    def rebuild(*flags):
+        outcome = cli("table", "rebuild", "shop.json", "-o", "table.json", *flags)
+        assert outcome.status == 0
+        (entry,) = cli("table", "show", "--table", "table.json", "--json").json["entries"]
+        return "[1/1]" in outcome.err, entry["proved"], entry["verified"]
+
+    cpmodels.write(cpmodels.generate(8, 8, seed=1), "shop.json")
+    assert rebuild("--method", "hybrid", "--time-limit", 0.2) == (True, False, False)
+    assert rebuild("--time-limit", 0.2, "--resume") == (False, False, False)
+    assert rebuild("--resume") == (True, True, False)
+    assert rebuild("--resume") == (False, True, False)
+    assert rebuild("--resume", "--verify") == (True, True, True)
+    assert rebuild("--resume", "--verify") == (False, True, True)
+    assert rebuild("--method", "hybrid", "--time-limit", 0.2) == (True, True, True)
+
+
 def test_the_shipped_table_holds_and_beats_the_reference_values(cli, benchmarks):
     assert "162 of 162" in cli("table", "check", benchmarks / "classic").out
     for row in csv.DictReader((benchmarks / "cycle-times.csv").read_text().splitlines()):

@@ -237,3 +237,5 @@ def _table(commands: Any) -> None:
         action.add_argument("--table", metavar="FILE", help="(default: the one that comes with cpmodels)")
     rebuild.add_argument("-o", "--output", metavar="FILE", required=True, help="the table to create or to improve")
     _effort(rebuild, "each instance")
+    rebuild.add_argument("--verify", action="store_true", help="verify a certificate of each optimum, and record that")
+    rebuild.add_argument("--resume", action="store_true", help="skip what is proved, or has had this time limit")

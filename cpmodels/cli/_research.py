@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import cpmodels
 from cpmodels._bench import table as store
@@ -14,6 +15,8 @@ from cpmodels.cli._console import live_progress, print_json, require_outputs, te
 from cpmodels.cli._reading import reading_keywords
 from cpmodels.cli._status import INTERRUPTED, NEGATIVE, OK
 from graph_eval import InputError, Instance
+
+_YES_OR_NO = {True: "yes", False: "no"}
 
 
 def bench(options: Namespace) -> int:
@@ -44,6 +47,7 @@ def show_table(options: Namespace) -> int:
                 "cycle_time": approximately(entry.cycle_time),
                 "lower_bound": approximately(entry.lower_bound),
                 "proved": entry.proved,
+                "verified": entry.verified,
                 "exact": {"cycle_time": str(entry.cycle_time), "lower_bound": str(entry.lower_bound)},
                 "order": entry.order,
             }
@@ -52,9 +56,10 @@ def show_table(options: Namespace) -> int:
         print_json({"format": 1, "entries": rows})
     else:
         lines = [
-            [e.name, e.size, figure(e.cycle_time), figure(e.lower_bound), "yes" if e.proved else "no"] for e in entries
+            [e.name, e.size, figure(e.cycle_time), figure(e.lower_bound), _YES_OR_NO[e.proved], _YES_OR_NO[e.verified]]
+            for e in entries
         ]
-        print(aligned([["instance", "size", "cycle time", "lower bound", "proved"], *lines]))
+        print(aligned([["instance", "size", "cycle time", "lower bound", "proved", "verified"], *lines]))
     return OK
 
 
@@ -74,17 +79,31 @@ def rebuild_table(options: Namespace) -> int:
     entries, instances = store.load(options.output) if Path(options.output).exists() else {}, _instances(options)
     for instance in instances:
         store.require_storable(instance)
-    settings = {name: getattr(options, name) for name in ("time_limit", "workers", "seed")}
     for count, instance in enumerate(instances, 1):
-        with live_progress() as progress:
-            result = cpmodels.solve(instance, options.method, progress=progress, **settings)
-        entry = store.merge(entries, result)
+        known = entries.get(content_key(instance, "free"))
+        if options.resume and known and known.has_had(options.time_limit, options.verify):
+            continue
+        result, verified = _solve_for_table(instance, options)
+        entry = store.merge(entries, result, options.time_limit, verified)
         store.save(entries, options.output)
         found = f"{figure(result.cycle_time)}, bound {figure(result.lower_bound)} in {result.runtime:.1f} s"
+        found += ", verified" * verified
         tell(f"[{count}/{len(instances)}] {instance.name}: {found}; the table has {figure(entry.cycle_time)}")
         if result.interrupted:
             return INTERRUPTED
     return OK
+
+
+def _solve_for_table(instance: Instance, options: Namespace) -> tuple[cpmodels.Result, bool]:
+    """The result, and whether it is an optimum whose certificate has passed."""
+    settings = {name: getattr(options, name) for name in ("time_limit", "workers", "seed")}
+    with TemporaryDirectory(prefix="cpmodels-") as folder:
+        certificate = Path(folder, "proof") if options.verify else None
+        with live_progress() as progress:
+            result = cpmodels.solve(instance, options.method, progress=progress, certificate=certificate, **settings)
+        if result.status != "optimal" or certificate is None or not certificate.exists():
+            return result, False
+        return result, cpmodels.verify(instance, certificate, workers=options.workers).optimal
 
 
 def _instances(options: Namespace) -> list[Instance]:
