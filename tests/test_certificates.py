@@ -15,9 +15,9 @@ from graph_eval.proof.kernel.layout import LOGGED_HINTS, LOGGED_LITERALS, LOGGED
 from graph_eval.proof.network import Network
 from graph_eval.proof.steps import Steps
 from tests.cross_check import mixed_shop
-from tests.shops import PAPER, random_order
+from tests.shops import PAPER
 
-SHOP = cpmodels.generate(8, 8, seed=1)
+SHOP = cpmodels.generate(10, 10, seed=0)
 
 
 @pytest.fixture(scope="module")
@@ -30,8 +30,8 @@ def proof(tmp_path_factory):
     return json.loads(first), steps
 
 
-def verify(path, claim, steps, shop=SHOP, **changes):
-    path.write_text("".join(line + "\n" for line in [json.dumps(claim | changes), *steps]))
+def verify(path, claim, lines, shop=SHOP, **changes):
+    path.write_text("".join(line + "\n" for line in [json.dumps(claim | changes), *lines]))
     return cpmodels.verify(shop, path)
 
 
@@ -79,12 +79,12 @@ def test_a_question_without_a_certificate_says_so_before_the_solve(paper, argume
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_full_disk_costs_the_certificate_but_not_the_result(paper, tmp_path, monkeypatch):
+def test_a_full_disk_costs_the_certificate_but_not_the_result(tmp_path, monkeypatch):
     if not Path("/dev/full").exists():
         pytest.skip("there is no device that is always full")
     monkeypatch.setattr("tempfile.TemporaryFile", lambda prefix: Path("/dev/full").open("wb", buffering=0))  # noqa: SIM115
     with pytest.warns(cpmodels.InputWarning, match="there is no certificate"):
-        result = cpmodels.solve(paper, durations="suggested", certificate=tmp_path / "proof")
+        result = cpmodels.solve(SHOP, certificate=tmp_path / "proof")
     assert (result.status, list(tmp_path.iterdir())) == ("optimal", [])
 
 
@@ -103,7 +103,7 @@ def test_each_fault_is_rejected_with_its_cause(proof, tmp_path):
         ("above its schedule's", steps, {"lower_bound": "9999"}),
         ("schedule is not feasible", steps, {"schedule": faster, "lower_bound": faster["cycle_time"]}),
         ("not one of this shop", steps, {"schedule": schedule | {"starts": ["0"]}}),
-        ("step 1, on line 2, names a pair that the shop does not have", ["-225 0 0", *steps[1:]], {}),
+        ("step 1, on line 2, names a pair that the shop does not have", ["-451 0 0", *steps[1:]], {}),
         ("step 2, on line 3, rests on a step that does not come before it", [steps[0], "0 2 0", *steps[2:]], {}),
     ]
     for cause, lines, changes in faults:
@@ -185,9 +185,10 @@ def false_symmetry(monkeypatch):
 
 
 @pytest.mark.parametrize("sabotage", [one_literal_short, explanations_stop_early, loads_too_heavy, false_symmetry])
-def test_a_broken_prover_is_caught(sabotage, monkeypatch, tmp_path):
+def test_a_broken_prover_is_caught(sabotage, proof, monkeypatch, tmp_path):
+    """It starts at the optimum, so its claim is true, and only the steps can give it away."""
     sabotage(monkeypatch)
-    path, start = tmp_path / "proof", random_order(SHOP, 0)
+    path, start = tmp_path / "proof", proof[0]["schedule"]["order"]
     assert cpmodels.solve(SHOP, "graph", initial=start, improve=False, workers=1, certificate=path).status == "optimal"
     with pytest.raises(InvalidCertificate, match="does not follow"):
         cpmodels.verify(SHOP, path)

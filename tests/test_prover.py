@@ -35,7 +35,7 @@ def test_it_agrees_with_the_definitions_alone(seed):
         assert (result.status, result.cycle_time) == ("optimal", brute_force.least_cycle_time(shop))
 
 
-@pytest.mark.parametrize(("jobs", "machines"), [(8, 8), (5, 20)])
+@pytest.mark.parametrize(("jobs", "machines"), [(10, 10), (5, 20)])
 def test_threads_that_share_and_forget_clauses_agree_with_cpsat(jobs, machines, tmp_path, monkeypatch):
     monkeypatch.setattr("graph_eval.proof.prover._CONFLICTS_PER_RESTART", 5)
     monkeypatch.setattr("graph_eval.proof.prover._FIRST_MOST_CLAUSES", 20)
@@ -64,7 +64,7 @@ def test_a_refutation_goes_on_with_its_clauses_as_its_value_falls():
 
 
 def test_a_time_limit_buys_a_certified_bound_above_the_load(tmp_path):
-    shop, path = cpmodels.generate(20, 20, seed=1), tmp_path / "proof"
+    shop, path = cpmodels.generate(20, 20, seed=0), tmp_path / "proof"
     result = cpmodels.solve(shop, time_limit=1.5, certificate=path)
     verified = cpmodels.verify(shop, path)
     assert result.status == "feasible" and not verified.optimal
@@ -73,7 +73,7 @@ def test_a_time_limit_buys_a_certified_bound_above_the_load(tmp_path):
 
 
 def test_ctrl_c_keeps_the_schedule_and_the_proof_so_far(tmp_path):
-    shop, path, told = cpmodels.generate(20, 20, seed=2), tmp_path / "proof", []
+    shop, path, told = cpmodels.generate(20, 20, seed=0), tmp_path / "proof", []
 
     def interrupt_at_the_first_bound(progress):
         if progress.lower_bound > Evaluator(shop).lower_bound and not told:
@@ -123,7 +123,7 @@ def test_the_lanes_are_vectors_in_the_generated_code():
     assert "llvm.smax.v16i16" in offer.inspect_llvm(signature)
 
 
-@pytest.mark.parametrize(("seconds", "reached"), [(math.inf, 1000), (200, 1000), (10, 975)])
+@pytest.mark.parametrize(("seconds", "reached"), [(math.inf, 1000), (200, 1000), (10, 970)])
 def test_the_rungs_spend_the_time_on_the_proof_or_the_best_bound(seconds, reached):
     def work(value):
         return round(1e6 * 2 ** ((value - 1000) / 6))

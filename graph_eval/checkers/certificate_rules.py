@@ -140,7 +140,7 @@ def _extend(shop: Tables, state: State, side: int, source: int, target: int, gap
 def _gap(shop: Tables, state: State, a: int, b: int) -> int:
     """From the end of a to the start of a later mate: the whole setup, once no other can come between them."""
     are_neighbours = state.side[HEAD, a, COUNT] + state.side[TAIL, b, COUNT] + 2 == shop.op[a, MATES]
-    return shop.pair[SETUP if are_neighbours else LAG, a, shop.op[b, COLUMN]]
+    return int(shop.pair[SETUP if are_neighbours else LAG, a, shop.op[b, COLUMN]])
 
 
 @_compiled
@@ -150,7 +150,7 @@ def _is_due(shop: Tables, state: State, side: int, a: int, work: int) -> bool:
     facts[HAS_GROWN] = facts[IS_STALE] or shop.has_setups or work > state.path[side, a, window]
     facts[IS_STALE] = 0
     state.path[side, a, window] = max(state.path[side, a, window], work)
-    return facts[HAS_GROWN] != 0
+    return bool(facts[HAS_GROWN])
 
 
 @_compiled
@@ -270,7 +270,7 @@ def check_steps(shop: Tables, known: State, state: State, words: Table, starts: 
             a, b = _operations(shop, words[at] + 0)
             outcome, at = max(outcome, _settle(shop, state, b, a)), at + 1
         if outcome != CONTRADICTION and not _contradicts(shop, state, words, starts, at + 1):
-            return step
+            return int(step)
         if at - starts[step - 1] < 2:
             is_false = _apply_clause(shop, known, words, starts[step - 1]) == CONTRADICTION
             if is_false or _contradicts(shop, known, words, starts, at):

@@ -70,7 +70,8 @@ def _tables(shop: Shop, bound: Fraction) -> tuple[Tables, State]:
     total = 2 * sum(shop.durations) + 2 * sum(transport for _, transport in shop.successors.values())
     total += 4 * sum(sum(map(max, table)) for table in setups)
     windows = [w for place, w in enumerate(shop.windows) if place < len(shop.machines) or w.height * bound <= total]
-    if max(total, bound) * bound.denominator * (len(windows) + 2) >= 2**62:
+    most = max(total, math.ceil(bound))
+    if most * bound.denominator * (len(windows) + 2) >= 2**62:
         raise InputError("its times are too large or too fine to check in 64-bit integers")
 
     op, pair = np.zeros((size, 7), np.int64), np.zeros((3, size, most_mates), np.int64)
@@ -82,9 +83,9 @@ def _tables(shop: Shop, bound: Fraction) -> tuple[Tables, State]:
         lags = np.array(table)
         for middle, a in enumerate(ops):
             lags = np.minimum(lags, np.add.outer(lags[:, middle], lags[middle]) + shop.durations[a])
-        pair[:, ops, : len(ops)] = [[ops] * len(ops), table, lags]
+        pair[:, ops, : len(ops)] = np.array([[ops] * len(ops), table, lags])
 
-    length, width = np.int32 if max(total, bound) < 2**28 else np.int64, _VECTOR * math.ceil(len(windows) / _VECTOR)
+    length, width = np.int32 if most < 2**28 else np.int64, _VECTOR * math.ceil(len(windows) / _VECTOR)
     path, longest = np.full((2, size, width), np.iinfo(length).min // 4, length), np.zeros(width, length)
     closes = np.zeros((len(windows), size), bool)
     for place, (height, openers, closers) in enumerate(windows):

@@ -4,6 +4,7 @@ import math
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from graph_eval.proof.kernel.clauses import tidy
 from graph_eval.proof.kernel.layout import FOUND, FULL, GLUE, LAST_USED, LITERALS, NONE, PAUSED, REFUTED, SIZE, STEP
@@ -42,8 +43,7 @@ class Prover:
         # Even operations that take no time must get their turn.
         state.weight[:] = state.load + mean / 100
         if before is not None:
-            state.activity[:] = before._state.activity / before._state.bump
-            state.busy[:] = before._state.busy / before._state.bump
+            state.activity[:], state.busy[:] = before.activities()
         # Threads that begin with other pairs go their own ways from there on.
         if self._number or seed:
             state.activity[:] += 1e-9 * np.random.default_rng([seed, self._number]).random(state.pairs)
@@ -62,6 +62,11 @@ class Prover:
         if outcome in (REFUTED, FULL):
             self.refutation.end(is_proved=outcome == REFUTED)
         return self._network.order(state.topological[: state.operations].tolist()) if outcome == FOUND else None
+
+    def activities(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """How much each pair and each operation has taken part in recent conflicts."""
+        state = self._state
+        return state.activity / state.bump, state.busy / state.bump
 
     def _prepare(self) -> None:
         """All that must be done with no decision standing."""

@@ -50,7 +50,7 @@ class Widths(NamedTuple):
         # A path from one window to another may be longer than either, and one that is cut at the ceiling says less.
         limit = max(highest, _LIKELY_LOADS * network.load) * max(2, *heights)
         steps = [link.lag for link in network.links] + [int(machine.gaps.max()) for machine in network.machines]
-        longest = max(limit, max(steps) + int(network.durations.max()))
+        longest = max(math.ceil(limit), max(steps) + int(network.durations.max()))
         bits = next((bits for bits in (16, 32) if longest < ceiling(bits)), 64)
         return cls(max(16, _power_of_two(len(heights))), bits, 1 if network.most_mates <= 64 else 4)
 

@@ -59,7 +59,7 @@ def _raise_bound(race: Race, refute: Refute, worker: int) -> None:
     if leads:
         take_turns(_beside(refute, race, _EVEN), Until(stop, lambda: race.board.bound > load))
     else:
-        searching = _beside(refute, race, _MAJOR) if worker == 0 else {Search(race): 1.0}
+        searching: dict[Activity, float] = _beside(refute, race, _MAJOR) if worker == 0 else {Search(race): 1.0}
         take_turns(searching, Until(stop, lambda: race.board.bound > load))
     take_turns(_beside(refute, race, 0 if leads else _MAJOR if worker else _EVEN), stop)
 

@@ -2,7 +2,7 @@
 
 from typing import Any, cast
 
-from numba.core.types import unliteral
+from numba.core.types.misc import unliteral
 
 from graph_eval.runtime import jit
 from graph_eval.runtime.jit import Function
