@@ -60,10 +60,15 @@ def closed_frame(problem: Problem, offsets: WindowOffsets, period: Range, varian
 
 def open_frame(problem: Problem, least_cycle_time: Fraction, far: int) -> Frame:
     """All times from 0 to ``far``."""
-    shortest = max(1, math.floor(least_cycle_time * problem.rules.scale))
-    cycles = _CycleDistances(problem, (shortest, max(shortest, far))).moves() if problem.mixing else {}
+    cycles = open_distances(problem, least_cycle_time).moves() if problem.mixing else {}
     within = (0, far)
     return Frame(within, [(0, 2 * far)] * len(problem.rules.owners), dict.fromkeys(problem.seats, within), cycles)
+
+
+def open_distances(problem: Problem, least_cycle_time: Fraction, spare: int = 0) -> "CycleDistances":
+    """For any T from the least on, with ``spare`` cycles more between two events than the shop itself could need."""
+    shortest = max(1, math.floor(least_cycle_time * problem.rules.scale))
+    return CycleDistances(problem, (shortest, max(shortest, 2**63)), spare=spare)
 
 
 def span_in_cycles(problem: Problem) -> int:
@@ -87,7 +92,7 @@ def _mixing_frame(problem: Problem, period: Range) -> Frame:
     anchor = problem.origin(busiest)
     # Parts of the shop that share only mixing resources can be moved against each other by whole cycles.
     roots = tuple(2 * min(ops) for ops in _connected_operations(problem) if rules.owners[anchor] not in ops)
-    distances = _CycleDistances(problem, period, anchor, roots)
+    distances = CycleDistances(problem, period, anchor, roots)
     lows, highs = distances.from_event(anchor)
     events = [
         (math.floor(min(low * longest, low * period[0])), math.ceil(max(high * longest, high * period[0])))
@@ -119,10 +124,12 @@ def _connected_operations(problem: Problem) -> list[set[int]]:
     return list({id(group): group for group in groups}.values())
 
 
-class _CycleDistances:
+class CycleDistances:
     """How many cycles can lie between two events, whatever is chosen: longest paths over the rules, divided by T."""
 
-    def __init__(self, problem: Problem, period: Range, anchor: int = 0, roots: tuple[int, ...] = ()) -> None:
+    def __init__(
+        self, problem: Problem, period: Range, anchor: int = 0, roots: tuple[int, ...] = (), spare: int = 0
+    ) -> None:
         self._problem, rules = problem, problem.rules
         rows = [(arc.tail, arc.head, arc.lag, arc.height) for arc in problem.arcs if not arc.when]
         for op in range(rules.size):
@@ -139,7 +146,7 @@ class _CycleDistances:
         self._tails, self._heads = (np.array([row[column] for row in rows]) for column in (0, 1))
         self._weights = np.array([lag / period[lag > 0] - height for _, _, lag, height in rows])
         lags = sum(arc.lag for arc in problem.arcs if arc.lag > 0)
-        span = span_in_cycles(problem) + lags / period[0]
+        span = span_in_cycles(problem) + spare + lags / period[0]
         self._farthest = 2 * span + 1 if len(_connected_operations(problem)) > 1 else span
         self._known: dict[int, tuple[list[float], list[float]]] = {}
 

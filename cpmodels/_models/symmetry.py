@@ -24,7 +24,7 @@ def is_settled(problem: Problem, one: int, other: int) -> bool:
 def copies_in_sequence(problem: Problem) -> Iterator[tuple[int, int]]:
     """Pairs of first operations of which the first may be taken to start no later. Other shops' copies can overtake."""
     if problem.closed and not problem.rules.shape.is_pairs:
-        for firsts in _interchangeable_pieces(problem.rules):
+        for firsts in interchangeable_pieces(problem.rules):
             yield from pairwise(firsts)
 
 
@@ -58,7 +58,7 @@ def canonical(problem: Problem, schedule: Schedule) -> Schedule:
     return Schedule(instance, schedule.cycle_time, starts, durations, order, moves)
 
 
-def _interchangeable_pieces(rules: Rules) -> list[list[int]]:
+def interchangeable_pieces(rules: Rules) -> list[list[int]]:
     """For each job whose pieces no arc ties to each other, the first operation of each piece."""
     tasks, owners = rules.instance.operations, rules.owners
     ends = ((owners[arc.tail], owners[arc.head]) for arc in rules.arcs)
@@ -72,7 +72,7 @@ def _interchangeable_pieces(rules: Rules) -> list[list[int]]:
 
 def _by_first_start(rules: Rules, schedule: Schedule) -> list[int]:
     new_number = list(range(rules.size))
-    for firsts in _interchangeable_pieces(rules):
+    for firsts in interchangeable_pieces(rules):
         steps = len(rules.instance.jobs[rules.instance.operations[firsts[0]].job].operations)
         for new, old in zip(firsts, sorted(firsts, key=schedule.starts.__getitem__), strict=True):
             new_number[old : old + steps] = range(new, new + steps)

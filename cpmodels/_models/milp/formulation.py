@@ -35,6 +35,8 @@ class Formulation:
         model.machines = pyo.Set(initialize=list(problem.seats))
         model.pairs = pyo.Set(dimen=2, initialize=list(problem.pairs))
         model.big_m = pyo.Param(initialize=big_m / unit, mutable=True)
+        #: How much farther apart than the shop needs a user's constraints may put two times.
+        model.leeway = pyo.Param(initialize=0, mutable=True)
         model.cycle_time = pyo.Var(within=pyo.NonNegativeReals)
         model.window = pyo.Var(model.machines, bounds=(0, None))
         model.start = pyo.Var(model.operations, bounds=(0, None))
@@ -93,7 +95,8 @@ class Formulation:
             return self.model.big_m
         if self.rules.gate:
             return (self.rules.gate[1] + 1) * self.model.big_m + lags
-        return (span_in_cycles(problem) + 2) * (2 if problem.mixing else 1) * self.model.big_m + 2 * lags
+        cycles = (span_in_cycles(problem) + 2) * (2 if problem.mixing else 1)
+        return cycles * self.model.big_m + 2 * lags + self.model.leeway
 
     def _add_timings(self) -> None:
         """Constraint (9), where the bounds of a duration depend on the machine."""
