@@ -134,9 +134,10 @@ def test_a_file_that_stays_locked_loses_nothing(cli, refusals, paper):
 def test_the_workbook_is_for_a_planner(timed, tmp_path):
     cpmodels.solve(timed).save(tmp_path / "plan.xlsx")
     book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
-    assert book.sheetnames == ["summary", "schedule", "utilisation", "M1", "M2", "M3"]
+    assert book.sheetnames == ["schedule", "summary", "utilisation", "M1", "M2", "M3"]
     summary = dict(book["summary"].values)
-    assert (summary["cycle time (min)"], summary["note"]) == (211, NOTE)
+    assert (summary["cycle_time"], summary["unit of time"], summary["note"]) == (211, "min", NOTE)
+    assert book["summary"]["B3"].number_format == 'General" min"'
     assert summary["pieces per hour"] == pytest.approx(4 * 60 / 211)
     assert (book["utilisation"]["B3"].value, book["utilisation"]["B3"].number_format) == (1, "0.0%")
     header, *rows = book["M2"].values

@@ -12,7 +12,7 @@ FORMAT = 1
 
 
 def result_document(result: Result) -> dict[str, Any]:
-    instance, schedule, cycle, figures = result.instance, result.schedule, result.critical_cycle, _figures(result)
+    instance, schedule, cycle, figures = result.instance, result.schedule, result.critical_cycle, named_figures(result)
     document: dict[str, Any] = {
         "format": FORMAT,
         "instance": instance.name,
@@ -65,7 +65,7 @@ def analysis_document(analysis: Analysis) -> dict[str, Any]:
     return {"format": FORMAT, **converted(approximately), "exact": converted(str)}
 
 
-def _figures(result: Result) -> dict[str, Fraction | None]:
+def named_figures(result: Result) -> dict[str, Fraction | None]:
     always = {name: getattr(result, name) for name in ("cycle_time", "cost", "objective", "lower_bound")}
     optional = {
         name: getattr(result, name) for name in ("cycle_time_limit", "cycle_cost", "best_cycle_time", "makespan")

@@ -1,4 +1,4 @@
-"""The planner's workbook: a summary, the schedule, utilisation, and a list for each machine, operator and vehicle."""
+"""The planner's workbook: the schedule, a summary, utilisation, and a list for each machine, operator and vehicle."""
 
 import io
 import re
@@ -12,6 +12,7 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from cpmodels._files.json_text import approximately
+from cpmodels._files.results import named_figures
 from cpmodels._files.schedule_table import schedule_table
 from cpmodels._files.workbooks import text_cell
 from cpmodels._result.result import Result
@@ -20,7 +21,7 @@ from cpmodels._show.limits import limit_in_words
 from cpmodels._show.tables import Share, Value
 from cpmodels._show.timelines import timelines
 from cpmodels._show.verdicts import advice, size_in_words, verdict
-from cpmodels._show.wording import objective_name, pieces_per_cycle, pieces_per_hour, printable, with_unit
+from cpmodels._show.wording import objective_name, pieces_per_cycle, pieces_per_hour, printable
 
 Cells = Sequence[Sequence[Value | float]]
 
@@ -29,6 +30,7 @@ _MOST_LISTS = 200
 # The lists double the time that it takes to write a workbook, which is seconds from here on.
 _MOST_OPERATIONS_IN_LISTS = 20_000
 _LONGEST_TITLE = 31
+_TIMES = frozenset(["cycle_time", "cycle_time_limit", "best_cycle_time", "makespan"])
 _WIDEST_COLUMN, _ROWS_MEASURED, _LINE_POINTS = 90, 2000, 15
 _BOLD, _HEADER_FILL = Font(bold=True), PatternFill("solid", fgColor="DDE5EE")
 _WRAPPED = Alignment(horizontal="left", vertical="top", wrap_text=True)
@@ -36,8 +38,9 @@ _WRAPPED = Alignment(horizontal="left", vertical="top", wrap_text=True)
 
 def planner_workbook(result: Result) -> bytes:
     book = openpyxl.Workbook(write_only=True)
-    _add_summary(book.create_sheet("summary"), _summary(result))
+    # Programs that name no sheet read the first, and since release 0.1.0 that is the schedule.
     _add_table(book.create_sheet("schedule"), schedule_table(result))
+    _add_summary(book.create_sheet("summary"), result)
     if result.analysis and result.schedule:
         _add_table(book.create_sheet("utilisation"), tables.utilisation_rows(result.analysis))
         lines = timelines(result.schedule)
@@ -62,19 +65,14 @@ def _as_bytes(book: Any) -> bytes:
 
 
 def _summary(result: Result) -> Cells:
+    """The first rows have the names of the JSON result, by which programs look them up."""
     instance, schedule = result.instance, result.schedule
-    is_time = result.minimised == "cycle_time"
+    named: dict[str, Value] = {"instance": instance.name, "status": result.status, **named_figures(result)}
     figures: dict[str, Value] = {
-        "instance": instance.name,
-        "status": result.status,
-        with_unit("cycle time", instance): result.cycle_time,
+        "unit of time": instance.time_unit,
         "pieces per cycle": pieces_per_cycle(instance),
         "pieces per hour": pieces_per_hour(schedule) if schedule else None,
-        "cost": result.cost,
-        with_unit("cycle time to meet", instance): result.cycle_time_limit,
         "minimised": objective_name(result),
-        "objective": None if is_time else result.objective,
-        with_unit("lower bound", instance) if is_time else "lower bound": result.lower_bound,
         "gap": None if result.gap is None else Share(Fraction(result.gap)),
         "verdict": verdict(result),
         "what limits the cycle": limit_in_words(result.analysis) if result.analysis else None,
@@ -84,13 +82,17 @@ def _summary(result: Result) -> Cells:
         "editing": 'cpmodels check reads the sheet "schedule". The other sheets do not follow changes to it.',
     }
     rows = [[label, value] for label, value in figures.items() if value is not None]
-    return [*rows, *(["note", note] for note in result.notes)]
+    return [*named.items(), *rows, *(["note", note] for note in result.notes)]
 
 
-def _add_summary(sheet: Any, rows: Cells) -> None:
+def _add_summary(sheet: Any, result: Result) -> None:
+    rows, unit = _summary(result), result.instance.time_unit
+    times = _TIMES | {"objective", "lower_bound"} if result.minimised == "cycle_time" else _TIMES
     _lay_out(sheet, rows)
     for number, (label, value) in enumerate(rows, 1):
         cells = [_cell(sheet, label), _cell(sheet, value)]
+        if unit and label in times:
+            cells[1].number_format += f'" {unit}"'
         cells[0].font = _BOLD
         cells[0].alignment = cells[1].alignment = _WRAPPED
         # Not every spreadsheet grows a row to fit its wrapped text.
