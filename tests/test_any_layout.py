@@ -77,6 +77,11 @@ def lists(routes):
     return lines([["job", "machines", "times"], *([job, *row] for job, row in enumerate(cells))], ",")
 
 
+def step_cells(routes):
+    cells = [[" / ".join(f"M{k} ({time})" for k, time in step) for step in route] for route in routes]
+    return lines([["job", "Op 1", "Op 2", "Op 3"], *([job, *row] for job, row in enumerate(cells))], ",")
+
+
 def minizinc(routes, m):
     arrays = {"machine": visits(routes), "duration": times(routes)}
     return f"n_jobs = {len(routes)};\n" + "".join(
@@ -101,6 +106,7 @@ WRITERS = {
     "rows": ("flexible", lambda r, m: operations(r, listed=False)),
     "rows with lists": ("flexible", lambda r, m: operations(r, listed=True)),
     "numbered columns": ("any", lambda r, m: numbered_columns(r)),
+    "step cells": ("flexible", lambda r, m: step_cells(r)),
     "lists": ("any", lambda r, m: lists(r)),
     "flow table": ("flow", lambda r, m: lines(named(times(r), "", "M"), ",")),
     "two tables": ("job", lambda r, m: lines([*named(times(r), "job", "O"), [], *named(visits(r), "job", "O")], ",")),

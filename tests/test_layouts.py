@@ -92,7 +92,8 @@ READ = [
     ("job,saw,mill,oven\nhub,13,,15\nrod,-,11,0\n", "saw 13, oven 15; mill 11, oven 0"),
     # A row for each job
     (
-        "job,machine 1,time 1,machine 2,time 2,machine 3,time 3\nhub,saw,13,mill,12,oven,15\nrod,mill,14,saw,11,oven,16",
+        "job,machine 1,time 1,machine 2,time 2,machine 3,time 3\n"
+        "hub,saw,13,mill,12,oven,15\nrod,mill,14,saw,11,oven,16",
         NAMED,
     ),
     ("Job,M1,M2,M3,T1,T2,T3\n1,1,2,3,13,12,15\n2,2,1,3,14,11,16\n", BARE),

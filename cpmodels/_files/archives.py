@@ -45,6 +45,11 @@ def unpack(data: bytes, name: str) -> list[Member]:
     return [Member(name, data)]
 
 
+def is_documentation(name: str) -> bool:
+    """Whether a file in a collection of instances is one about them, such as its licence."""
+    return bool(_ABOUT.fullmatch(PurePosixPath(name).name))
+
+
 def _is_workbook(data: bytes) -> bool:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         return not {"[Content_Types].xml", "xl/workbook.xml", "content.xml"}.isdisjoint(archive.namelist())
@@ -85,7 +90,7 @@ def _without_clutter(members: list[Member]) -> list[Member]:
     for member in members:
         if _CLUTTER.search(member.name):
             continue
-        if _ABOUT.fullmatch(PurePosixPath(member.name).name):
+        if is_documentation(member.name):
             note(f"ignoring the archive's file {shorten(member.name)}")
         else:
             kept.append(member)

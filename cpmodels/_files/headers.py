@@ -12,6 +12,7 @@ from cpmodels._files.files import warn
 from cpmodels._files.labels import (
     CHOSEN,
     FALLBACK,
+    LAST_RESORT,
     NUMBER_WORDS,
     OWN_NAME,
     Meaning,
@@ -32,7 +33,13 @@ from graph_eval.seam.data import shorten
 MOST_TITLE_ROWS = 100
 
 # Fields whose names are too close to other words, such as "country", for a near miss to mean a typo.
-_COMMON_WORDS = ("count", "unit", "needs", "route", "blocking", "alternative_time")
+_COMMON_WORDS = {"count", "unit", "needs", "route", "blocking", "alternative_time", "base_quantity"}
+_COMMON_WORDS |= {"transport_after", "max_wait_after", "buffer_before"}
+# Such as "Run Time Unit of Meas. Code".
+_UNIT_OF = re.compile(r"(.+) (?:unit|uom)(?: of (?:measure|meas))?(?: code)?")
+_LOT_SIZES = ("lotsize", "lotqty", "lotquantity", "batchsize", "batchqty", "batchquantity", "losgrösse")
+_PER_PIECE = re.compile(r"(/|per)[ _]?(unit|piece|part|item|pc)|(unit|piece)[ _]?time", re.IGNORECASE)
+_REPEATABLE = ("needs", "alternatives", "alternative_time")
 # Words that suggest a field, in a header that we do not know.
 _HINTS = {
     "setup": "setup changeover prep",
@@ -100,8 +107,8 @@ def read_header(row: Row, first: int, kind: Kind) -> Header:
         field, unit, rank = meanings[column]
         if field is None or field == IGNORE:
             continue
-        if field == "needs" and field in header.columns:
-            field = f"needs {column + 1}"
+        if field in _REPEATABLE and field in header.columns:
+            field = f"{field} {column + 1}"
         if field not in header.columns:
             header.columns[field] = column
             header.units.update({field: unit} if unit else {})
@@ -112,6 +119,7 @@ def read_header(row: Row, first: int, kind: Kind) -> Header:
 
 def _in_context(labels: list[str], meanings: list[Meaning]) -> list[Meaning]:
     """Some headers of operations mean one thing or another, by the columns beside them."""
+    meanings = _with_standard_values(labels, meanings)
     fields = [found.field for found in meanings]
     settled = list(meanings)
     for column, (label, found) in enumerate(zip(labels, meanings, strict=True)):
@@ -128,12 +136,43 @@ def _in_context(labels: list[str], meanings: list[Meaning]) -> list[Meaning]:
             settled[column] = Meaning("job", None, FALLBACK)
         elif found.field == "unit" and fields.count("unit") > 1 and column and fields[column - 1] in TIMES:
             settled[column] = Meaning(f"unit of {fields[column - 1]}", None, found.rank)
-        elif not found.field and said[-1:] in [("unit",), ("uom",)] and "per" not in said:
-            subject = meaning(" ".join(said[:-1]), OPERATIONS).field
+        elif not found.field and "per" not in said and (unit_of := _UNIT_OF.fullmatch(" ".join(said))):
+            subject = meaning(unit_of[1], OPERATIONS).field
             settled[column] = Meaning(f"unit of {subject}", None, OWN_NAME) if subject in TIMES else found
+        elif not found.field and "machine" in fields and (repeated := _repeated(label)):
+            settled[column] = repeated
+        elif folded(label) in _LOT_SIZES and _are_times_per_piece(labels, fields):
+            settled[column] = Meaning("quantity", None, LAST_RESORT)
     for field in ("job", "machine", "operation"):
         _tell_number_from_name(field, labels, settled)
     return settled
+
+
+def _repeated(label: str) -> Meaning | None:
+    """The meaning of "Operator 2" or "Alt machine 1"."""
+    stem = re.sub(r"\d+", "", label[:100])
+    found = meaning(stem, OPERATIONS)
+    return found if stem != label and found.field in _REPEATABLE else None
+
+
+def _with_standard_values(labels: list[str], meanings: list[Meaning]) -> list[Meaning]:
+    """SAP's routings have "Setup", "Machine" and "Labor", each a time with its "Unit" beside it."""
+    fields, settled = [found.field for found in meanings], list(meanings)
+    for column in range(len(labels) - 1) if fields.count("unit") > 1 else ():
+        if fields[column + 1] != "unit" or meanings[column].rank == CHOSEN:
+            continue
+        if folded(labels[column]) == "machine" and fields.count("machine") > 1:
+            settled[column] = Meaning("duration", None, FALLBACK)
+        elif folded(labels[column]) in ("labor", "labour"):
+            settled[column] = settled[column + 1] = Meaning()
+    return settled
+
+
+def _are_times_per_piece(labels: list[str], fields: list[str | None]) -> bool:
+    """Otherwise a lot may as well be processed all at once, as in an oven."""
+    return any(
+        field in DURATIONS and _PER_PIECE.search(label[:100]) for label, field in zip(labels, fields, strict=True)
+    )
 
 
 def _tell_number_from_name(field: str, labels: list[str], meanings: list[Meaning]) -> None:
@@ -158,7 +197,7 @@ def require_complete(sheet: Sheet, header: Header, kind: Kind, file: str, rows: 
     place, labels, taken = sheet.place(header.row), header.row.cells, set(header.columns.values())
     others = [label for column, label in enumerate(labels) if label and column not in taken]
     ignored = [label for label in others if not is_ignored(label, kind)]
-    missing = {folded(field): field for field in kind.synonyms.keys() - header.columns.keys() - set(_COMMON_WORDS)}
+    missing = {folded(field): field for field in kind.synonyms.keys() - header.columns.keys() - _COMMON_WORDS}
     for label in ignored:
         for field in map(missing.__getitem__, get_close_matches(folded(label), missing, n=1, cutoff=0.82)):
             advice = (
@@ -170,7 +209,9 @@ def require_complete(sheet: Sheet, header: Header, kind: Kind, file: str, rows: 
         both = f"{shorten(header.label(field))} and {shorten(labels[column])}"
         advice = f"choose one, as with {flag(field, labels[column])}" if _takes_flags(kind) else "rename or remove one"
         raise InputError(f'{place}: the columns {both} both mean "{field}"; {advice}')
-    unnamed = [f"number {column + 1} (no header)" for column in unnamed_columns(sheet, header.row, rows)]
+    unnamed = [
+        f"number {column + 1} (no header)" for column in unnamed_columns(sheet, header.row, rows) if column not in taken
+    ]
     if names := [*map(shorten, ignored), *unnamed]:
         listed = f"the column{'s' * (len(names) > 1)} {', '.join(names)}"
         warn(f"{file}, {place}: ignoring {listed}{_hint(ignored, header, kind)}")
@@ -229,7 +270,7 @@ def _hint(ignored: list[str], header: Header, kind: Kind) -> str:
         for field, hints in _HINTS.items():
             if field not in header.columns and set(hints.split()).intersection(words(label)):
                 return f"; if {shorten(label)} is the {field}, give {flag(field, label)}"
-        if not header.columns.keys() & DURATIONS:
+        if kind.needs and not header.columns.keys() & DURATIONS:
             return f"; if {shorten(label)} is the duration, give {flag('duration', label)}"
     return ""
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cpmodels._files.account import Account, kept, note
+from cpmodels._files.archives import is_documentation
 from cpmodels._files.benchmark_text import benchmark_text
 from cpmodels._files.content import TABLE_SUFFIXES, load, save_tables, suffix_among
 from cpmodels._files.files import PathLike, at, located, warn, write_atomically
@@ -79,6 +80,16 @@ def read(
 def read_all(path: PathLike, **options: Any) -> list[Instance]:
     """Every instance of a file, unless ``pick`` names one. The options are those of `read`."""
     return [understood.instance for understood in understand(path, every=True, **options)]
+
+
+def instance_files(folder: Path) -> list[Path]:
+    """The files of a folder, without hidden ones, a spreadsheet's locks and documentation."""
+    files = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$")))
+    if about := [path.name for path in files if is_documentation(path.name)]:
+        warn(f"{folder}: ignoring {quoted(about)}")
+    if len(about) == len(files):
+        raise InputError(f"{folder}: the folder has no files with instances")
+    return [path for path in files if path.name not in about]
 
 
 def understand(

@@ -79,7 +79,7 @@ class _Reader:
         if isinstance(order, dict) and self._rings:
             order = {name: row for name, row in order.items() if name in instance.machines or name not in self._rings}
             order |= {name: _without_cycles(order[name]) for name in order.keys() & self._rings.keys()}
-        return machine_sequences(instance, order)
+        return machine_sequences(instance, order or ())
 
     def _with_rings(self, sequences: Order) -> Order:
         if unknown := self._rings.keys() - set(ring_names(self._instance)):

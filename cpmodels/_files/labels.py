@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from cpmodels._files.notation import MINUTE, UNITS, named_unit
-from cpmodels._files.vocabulary import IGNORE, TIMES, Kind
+from cpmodels._files.vocabulary import DURATIONS, IGNORE, OPERATIONS, TIMES, Kind
 from graph_eval.seam.data import shorten
 
 TIME_WORDS = frozenset(["time", "times", "duration", "durations", "processing", "proc", "p"])
@@ -29,6 +29,26 @@ _OF_MACHINES = re.compile(
 #: Words for a time that is not that of processing.
 _OF_OTHERS = re.compile(r"set ?up|change ?over|rüst|transport|travel|release|due|wait|lag|start|cost|seed")
 
+_PIECE = r"(?:pcs?|pieces?|parts?|units?|items?|stk|ea)"
+_RATE = re.compile(rf"\b{_PIECE}\.? ?(?:/|per) ?([a-z]+)", re.IGNORECASE)
+_RATE_WORDS = frozenset(["rate", "run", "output", "production", "speed", "throughput", "standard", "std", "in"])
+_FOR_SEVERAL = re.compile(rf"(?:/|\bper) ?([1-9]\d{{0,5}})(?: ?{_PIECE})?\b", re.IGNORECASE)
+_FOR_A_LOT = re.compile(r"(?:/|\bper) ?(?:lot|batch)\b", re.IGNORECASE)
+_SIDE = re.compile(
+    r"\b(?:(?:(?:before|after|to|from|until|since) )?(?:the )?(next|previous|prev)|(before|after))\b\.?"
+    r"(?: (?:this |the )?(?:op|operation|step|station|machine|process)\b)?",
+    re.IGNORECASE,
+)
+#: The field that a column has if it speaks of what comes before its operation, and if of what comes after.
+_BY_SIDE = {
+    "transport": ("transport", "transport_after"),
+    "max_wait": ("max_wait", "max_wait_after"),
+    "buffer": ("buffer_before", "buffer"),
+    "blocking": (None, "blocking"),
+    "setup": ("setup", None),
+    "vehicle": ("vehicle", None),
+}
+
 
 class Meaning(NamedTuple):
     """Of two columns for one field, the one with the lower ``rank`` has it."""
@@ -38,7 +58,7 @@ class Meaning(NamedTuple):
     rank: int = 0
 
 
-CHOSEN, OWN_NAME, SYNONYM, FALLBACK = range(4)
+CHOSEN, OWN_NAME, SYNONYM, FALLBACK, LAST_RESORT = range(5)
 
 
 @lru_cache(maxsize=4096)
@@ -88,6 +108,22 @@ def unit_in(label: str) -> Fraction | None:
     return UNITS.get(said[-1]) if said and (len(said) > 1 or len(said[0]) > 3) else None
 
 
+def rate_unit(label: str) -> Fraction | None:
+    """The hour of "pcs/h"."""
+    rate = _RATE.search(_spaced(label))
+    return UNITS.get(rate[1].lower()) if rate else None
+
+
+def pieces_in(label: str) -> int | None:
+    """The 100 of "min/100 pcs"."""
+    several = _FOR_SEVERAL.search(_spaced(label))
+    return int(several[1]) if several else None
+
+
+def is_for_a_lot(label: str) -> bool:
+    return bool(_FOR_A_LOT.search(_spaced(label)))
+
+
 def without_unit(label: str) -> str:
     return re.sub(r"[(\[][^()\[\]]*[)\]]", "", label[:200]).strip() if unit_in(label) else label
 
@@ -99,7 +135,42 @@ def meaning(label: str, kind: Kind) -> Meaning:
     if label.isdigit() and not kind.chosen:
         return Meaning()
     if chosen := kind.chosen.get(folded(label)):
-        return Meaning(chosen, unit_in(label) if chosen in _TIMED else None, CHOSEN)
+        unit = rate_unit(label) or unit_in(_without(_FOR_A_LOT, _without(_FOR_SEVERAL, label)))
+        return Meaning(chosen, unit if chosen in _TIMED else None, CHOSEN)
+    found = _qualified(label, kind) if kind.name == OPERATIONS.name else None
+    return _plain_meaning(label, kind) if found is None else found
+
+
+def _qualified(label: str, kind: Kind) -> Meaning | None:
+    """Words that change what a field's name says: a rate, a time for several pieces, and "before" or "after"."""
+    if unit := rate_unit(label):
+        if _RATE_WORDS.issuperset(words(_without(_RATE, label))):
+            return Meaning("duration", unit, LAST_RESORT)
+        return Meaning() if _plain_meaning(label, kind).field in _TIMED else None
+    if pieces_in(label) or is_for_a_lot(label):
+        found = _plain_meaning(_without(_FOR_A_LOT, _without(_FOR_SEVERAL, label)), kind)
+        if found.field in DURATIONS:
+            return found._replace(rank=LAST_RESORT)
+        if found.field in TIMES:
+            return Meaning() if pieces_in(label) else found
+    if side := _SIDE.search(_spaced(label)):
+        found = _plain_meaning(_without(_SIDE, label), kind)
+        if found.field in _BY_SIDE:
+            is_after = (side[1] or side[2]).lower() in ("next", "after")
+            return found._replace(field=_BY_SIDE[found.field][is_after])
+    return None
+
+
+def _spaced(label: str) -> str:
+    return label[:100].replace("_", " ")
+
+
+def _without(pattern: re.Pattern[str], label: str) -> str:
+    rest = re.sub(r"(?<=[(\[])[ ,]+|[ ,]+(?=[)\]])", "", pattern.sub("", _spaced(label)))
+    return re.sub(r"\(\)|\[\]", "", rest).strip()
+
+
+def _plain_meaning(label: str, kind: Kind) -> Meaning:
     said = _without_per_piece(words(label.replace("/", " per ")))
     for spelling in (words(label), said):
         if (found := _named(spelling, kind)).field:

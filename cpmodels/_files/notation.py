@@ -141,8 +141,9 @@ def common_unit(times: Iterable[tuple[str, Time]], declared: Fraction | None, fi
     if declared or not units:
         return declared
     if None in places:
+        other = "another there" if places[None] == places[units[0]] else f"the one on {places[units[0]]}"
         raise InputError(
-            f"{places[None]}: a time has no unit, while the one on {places[units[0]]} has one or is a clock time; "
+            f"{places[None]}: a time has no unit, while {other} has one or is a clock time; "
             'put the unit in the header, as in "duration (s)", or give --time-unit'
         )
     if len(units) > 1:

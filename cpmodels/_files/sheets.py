@@ -106,13 +106,15 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
 def evident_delimiter(text: str) -> str:
     """For a table whose header we do not know: the delimiter that gives the most rows the same width."""
 
-    def agreeing_rows(delimiter: str) -> int:
+    def agreement(delimiter: str) -> tuple[int, bool]:
+        """The most rows of one width, and whether every row is split: routes may all differ in length."""
         widths = Counter(len(row.cells) for row in split_text(text[:200_000], delimiter, most_rows=100).rows)
-        return max((count for width, count in widths.items() if width > 1), default=0)
+        most = max((count for width, count in widths.items() if width > 1), default=0)
+        return most, len(widths) > 1 and min(widths) > 1
 
     # Commas come last, as they are also decimal marks.
-    best = max("\t;|,", key=agreeing_rows)
-    return best if agreeing_rows(best) > 1 else " "
+    best = max("\t;|,", key=agreement)
+    return best if agreement(best) > (1, False) else " "
 
 
 def join_text(table: Iterable[Sequence[Cell]], delimiter: str) -> str:

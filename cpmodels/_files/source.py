@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
+from cpmodels._files.blocks import cut_into_tables
 from cpmodels._files.content import Content
 from cpmodels._files.files import PathLike
 from cpmodels._files.headers import MOST_TITLE_ROWS, Header, best_header, header_of
@@ -14,7 +15,6 @@ from cpmodels._files.labels import folded
 from cpmodels._files.notation import UNITS
 from cpmodels._files.number_lines import Numbers, numbers_in, text_of
 from cpmodels._files.sheets import Sheet, declared_delimiter, evident_delimiter, split_text
-from cpmodels._files.tables.blocks import cut_into_tables
 from cpmodels._files.vocabulary import IGNORE, OPERATIONS, Kind
 from graph_eval import InputError
 from graph_eval.seam.data import shorten, suggestion

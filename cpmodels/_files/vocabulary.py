@@ -33,9 +33,9 @@ class Kind:
         return {word: name for name, words in pairs for word in words.split()}
 
 
-#: The fields that hold a time: of the operation itself, and of what comes before it.
+#: The fields that hold a time: of the operation itself, and of what comes before or after it.
 DURATIONS = ("duration", "min", "suggested", "max")
-TIMES = (*DURATIONS, "transport", "max_wait", "setup")
+TIMES = (*DURATIONS, "transport", "max_wait", "setup", "transport_after", "max_wait_after")
 
 _JOB = "job product part item order article sku workpiece workorder"
 _MACHINE = "machine workstation station resource workcenter workcentre equipment"
@@ -66,7 +66,7 @@ OPERATIONS = Kind(
         "job": _JOB,
         "machine": _MACHINE,
         "operation": _OPERATION,
-        "step": "step seq sequence position pos stage routestep operationsequence opseq",
+        "step": "step seq sequence position pos stage routestep operationsequence opseq oprseq operseq",
         "duration": _DURATION,
         "min": "min minimum optimistic shortest fastest lower low lowerbound bestcase",
         "suggested": "suggested mostlikely likely nominal normal expected typical standard usual mode",
@@ -80,6 +80,10 @@ OPERATIONS = Kind(
         "no_wait": "nowait zerowait",
         "blocking": "blocking blocks blocked isblocking nobuffer nobufferafter bufferless",
         "buffer": "buffer bufferafter buffersize buffercapacity bufferplaces outputbuffer hasbuffer puffer",
+        "transport_after": "transportafter",
+        "max_wait_after": "maxwaitafter",
+        "buffer_before": "bufferbefore inputbuffer",
+        "base_quantity": "basequantity baseqty basismenge",
         "setup": _SETUP,
         "needs": "needs operator worker tool tooling labour labor staff requires personnel requiredresource "
         "secondaryresource additionalresource needsoperator operatorneeded operatorrequired requiredtool "
@@ -98,10 +102,10 @@ OPERATIONS = Kind(
     },
     (("job",), ("machine", "alternatives", "route"), (*DURATIONS, "route", "alternatives")),
     {
-        "job": "material productionorder shoporder mo wo component model auftrag produkt artikel teil trabajo "
-        "producto pieza produit pièce zlecenie zadanie",
-        "machine": "wc workctr mach mc machinegroup machinetype resourcegroup tank maschine arbeitsplatz máquina "
-        "maquina poste macchina maszyna stanowisko",
+        "job": "billofmaterial material productionorder shoporder mo wo component model auftrag produkt artikel "
+        "teil trabajo producto pieza produit pièce zlecenie zadanie",
+        "machine": "wc workctr mach mc machinegroup machinetype resourcegroup resourcegrp tank maschine "
+        "arbeitsplatz máquina maquina poste macchina maszyna stanowisko",
         "operation": "oper opn operationdescription vorgang arbeitsgang operación opération operacja",
         "step": "operationorder operationindex opindex taskorder steporder schritt reihenfolge étape paso krok",
         "duration": "cycletime run unittime piecetime machining runhours stdtime pt dur dauer zeit "

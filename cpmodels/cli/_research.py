@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 import cpmodels
 from cpmodels._bench import table as store
-from cpmodels._files.instances import read_all
+from cpmodels._files.instances import instance_files, read_all
 from cpmodels._files.json_text import approximately
 from cpmodels._result.content_key import content_key
 from cpmodels._show.text import aligned
@@ -14,7 +14,7 @@ from cpmodels._show.wording import figure, printable
 from cpmodels.cli._console import live_progress, print_json, require_outputs, tell
 from cpmodels.cli._reading import reading_keywords
 from cpmodels.cli._status import INTERRUPTED, NEGATIVE, OK
-from graph_eval import InputError, Instance
+from graph_eval import Instance
 
 _YES_OR_NO = {True: "yes", False: "no"}
 
@@ -109,8 +109,5 @@ def _solve_for_table(instance: Instance, options: Namespace) -> tuple[cpmodels.R
 def _instances(options: Namespace) -> list[Instance]:
     paths = []
     for path in map(Path, options.instances):
-        files = sorted(p for p in path.iterdir() if p.is_file() and p.name[0] != ".") if path.is_dir() else [path]
-        if not files:
-            raise InputError(f"{path}: the folder has no files")
-        paths += files
+        paths += instance_files(path) if path.is_dir() else [path]
     return [instance for path in paths for instance in read_all(path, **reading_keywords(options))]

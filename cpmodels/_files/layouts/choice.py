@@ -19,6 +19,7 @@ from cpmodels._files.layouts import (
     pairs,
     route_lists,
     shop_json,
+    step_cells,
     text_matrices,
 )
 from cpmodels._files.layouts.layout import Layout
@@ -37,6 +38,7 @@ LAYOUTS = (
     route_lists.LAYOUT,
     column_pairs.LAYOUT,
     operation_rows.LAYOUT,
+    step_cells.LAYOUT,
     matrix_tables.LAYOUT,
     machine_columns.LAYOUT,
     flexible.LAYOUT,

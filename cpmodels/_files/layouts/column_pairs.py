@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from cpmodels._files.files import warn
 from cpmodels._files.headers import MOST_TITLE_ROWS, Header, read_header, with_units
-from cpmodels._files.labels import Meaning, in_minutes, meaning
+from cpmodels._files.labels import Meaning, in_minutes, meaning, pieces_in, rate_unit
 from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.notation import unit_name
 from cpmodels._files.sheets import Row, Sheet
@@ -21,7 +21,8 @@ from cpmodels._files.vocabulary import DURATIONS, TIMES, Kind
 from graph_eval import InputError, Instance
 from graph_eval.seam.data import shorten
 
-_OF_A_STEP = (*TIMES, "machine", "operation", "cost", "blocking", "buffer", "no_wait", "needs", "vehicle", "count")
+_OF_A_STEP = {*TIMES, "machine", "operation", "cost", "needs", "vehicle", "count"}
+_OF_A_STEP |= {"blocking", "buffer", "buffer_before", "no_wait"}
 _LETTERS = {"m": "machine", "t": "time", "d": "time", "o": "operation"}
 _NUMBER = re.compile(r"(\d{1,6})(?:st|nd|rd|th)?")
 _STEP_WORD = re.compile(r"^(o|op|operation|step|task|stage)[\W_]+(?=[^\W_])", re.IGNORECASE)
@@ -92,6 +93,8 @@ def _groups(row: Row, kind: Kind) -> _Groups:
 
 
 def _column(index: int, label: str, kind: Kind) -> _Column:
+    if rate_unit(label) or pieces_in(label):
+        return _Column(index, Meaning(), None)
     number = _NUMBER.search(label[:100])
     if not number or meaning(label, kind).field:
         return _Column(index, meaning(label, kind), None)

@@ -9,7 +9,17 @@ import re
 from cpmodels._files.account import note, used
 from cpmodels._files.files import warn
 from cpmodels._files.headers import Header, account_for, flag, read_header, unnamed_columns
-from cpmodels._files.labels import are_siblings, is_ignored, meaning, quoted, unit_in, without_unit, words
+from cpmodels._files.labels import (
+    are_siblings,
+    is_ignored,
+    meaning,
+    pieces_in,
+    quoted,
+    rate_unit,
+    unit_in,
+    without_unit,
+    words,
+)
 from cpmodels._files.layouts.column_pairs import has_column_pairs
 from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.layouts.matrices import visit_each_machine_once
@@ -88,6 +98,8 @@ def _header(grid: Grid, kind: Kind, is_told: bool) -> Header | None:
         if 0 in header.columns.values() or (has_numbers and top.cells[0] and not are_counted(firsts)):
             return None
         header.columns["job"] = 0
+    if header.columns.get("job") == 0 and not top.cell(1) and _are_operations(rows, header):
+        header.columns["operation"] = 1
     labels = {
         column: label
         for column, label in enumerate(top.cells)
@@ -106,6 +118,13 @@ def _header(grid: Grid, kind: Kind, is_told: bool) -> Header | None:
     return header
 
 
+def _are_operations(rows: list[Row], header: Header) -> bool:
+    """Papers print "J1, O11" and ", O12" before the times of a flexible shop, and often nothing above them."""
+    jobs = [row.cells[0] for row in rows]
+    has_several_rows = "" in jobs or len(set(jobs)) < len(jobs)
+    return has_several_rows and all(row.cell(1) for row in rows) and not header.columns.keys() & {"step", "operation"}
+
+
 def _is_plausible(grid: Grid, header: Header, labels: list[str], columns: list[list[str]], are_numbers: bool) -> bool:
     """A table of operations whose headers we do not know also has columns of numbers, but its jobs repeat."""
     if are_numbers and not (are_counted(labels) and not is_numeric(grid.rows[0].cells[0] or "job")):
@@ -114,13 +133,15 @@ def _is_plausible(grid: Grid, header: Header, labels: list[str], columns: list[l
         return are_siblings(labels) or any(not cell[:1].isdigit() for cells in columns for cell in cells)
     jobs = [header.cell(row, "job") for row in grid.rows[1:]] if "job" in header.columns else []
     are_routes = len(labels) > 2 and grid.subject == "machines" and visit_each_machine_once(zip(*columns, strict=True))
-    return len(set(jobs)) == len(jobs) and not are_routes
+    return len(set(jobs)) == len(jobs) and "" not in jobs[:-1] and not are_routes
 
 
 def _listing(grid: Grid, header: Header, kind: Kind, is_turned: bool) -> Listing:
     table, top = grid.table._replace(rows=grid.rows), header.row
     machines = {field: header.label(field) for field in header.columns if field.startswith("machine ")}
     for label in machines.values():
+        if rate_unit(label) or pieces_in(label):
+            raise InputError(f"{table.place(top)}: the column {shorten(label)} must hold the time of one piece")
         if _OTHER_TIMES.search(" ".join(words(without_unit(label)))):
             raise InputError(
                 f"{table.place(top)}: {shorten(label)} is no machine, and a table with a column for each machine has "

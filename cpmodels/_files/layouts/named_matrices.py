@@ -78,6 +78,7 @@ def shop_of_matrices(values: Mapping[str, Any], source: Source) -> Instance | No
                 f"{quoted([*keys['machines'], *keys['times']])} differ in shape: {_difference(visits, times)}"
             )
     else:
+        _require_no_routes(values, kind)
         times = _rows_of_jobs(times, values)
         visits = [range(1, len(times[0]) + 1)] * len(times)
     routes = [list(zip(machines, row, strict=True)) for machines, row in zip(visits, times, strict=True)]
@@ -125,6 +126,17 @@ def _machines(visited: set[Any], values: Mapping[str, Any]) -> range | None:
     if size[1] > MAX_OPERATIONS or max(visited) >= first + size[1]:
         raise InputError(f"{shorten(size[0])} is {size[1]}, but the machines go from {min(visited)} to {max(visited)}")
     return range(first, first + size[1])
+
+
+def _require_no_routes(values: Mapping[str, Any], kind: Kind) -> None:
+    """Routes in a form that we cannot read must not leave a flow shop behind."""
+    for key, value in values.items():
+        entries = list(value.values()) if isinstance(value, dict) else value if isinstance(value, list) else []
+        if subject_of(key, kind) == "machines" and any(isinstance(entry, list) for entry in entries):
+            raise InputError(
+                f"{shorten(key)} must have a row for each job, with one machine for each step; "
+                f"if it holds no routes, give {flag(IGNORE, key)}"
+            )
 
 
 def _rows_of_jobs(times: list[list[Any]], values: Mapping[str, Any]) -> list[list[Any]]:

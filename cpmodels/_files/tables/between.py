@@ -8,13 +8,13 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 from cpmodels._files.account import used
+from cpmodels._files.blocks import name_column
 from cpmodels._files.files import located, warn
 from cpmodels._files.headers import Header, require_complete
 from cpmodels._files.labels import quoted, without_unit, words
 from cpmodels._files.notation import Notation, common_unit, in_unit, named_unit, unit_name
 from cpmodels._files.sheets import NOTHING, Row, Sheet
 from cpmodels._files.source import Reading
-from cpmodels._files.tables.blocks import name_column
 from cpmodels._files.tables.draft import Draft, Names, set_once
 from cpmodels._files.tables.grids import Grid
 from cpmodels._files.tables.records import data_rows

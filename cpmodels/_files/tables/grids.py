@@ -4,10 +4,10 @@ import re
 from fractions import Fraction
 from typing import NamedTuple
 
+from cpmodels._files.blocks import begins_from_to_matrix, is_title, side_header
 from cpmodels._files.headers import with_units
 from cpmodels._files.labels import matrix_subject, unit_in
 from cpmodels._files.sheets import NOTHING, Broken, Row, Sheet
-from cpmodels._files.tables.blocks import begins_from_to_matrix, is_title, side_header
 from cpmodels._files.vocabulary import PRODUCTS
 
 #: The labels of columns beside a matrix, which are no machine and no step.

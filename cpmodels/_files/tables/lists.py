@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterator
+from itertools import zip_longest
 
 from cpmodels._files.files import warn
-from cpmodels._files.labels import are_siblings, words
+from cpmodels._files.labels import are_siblings, quoted, words
 from cpmodels._files.notation import unit_name
 from cpmodels._files.sheets import NOTHING, Typed
 from cpmodels._files.source import Reading
@@ -87,9 +88,21 @@ def with_alternatives_apart(listing: Listing, reading: Reading) -> list[Record]:
     return records
 
 
+def _alternative_columns(listing: Listing) -> list[tuple[str, str]]:
+    """The field of each column of alternatives, with that of its times."""
+    machines, times = (
+        [field for field in listing.labels if field.startswith(name)] for name in ("alternatives", "alternative_time")
+    )
+    if len(times) not in (0, len(machines)) and machines:
+        labels = quoted(listing.labels[field] for field in (*machines, *times))
+        raise InputError(f"each column of alternative machines needs its own column of times, but there are {labels}")
+    return list(zip_longest(machines, times, fillvalue="")) if machines else []
+
+
 class _Lists:
     def __init__(self, listing: Listing, reading: Reading, lone_machines: set[str]) -> None:
         self._listing, self._reading, self._lone = listing, reading, lone_machines
+        self._alternatives = _alternative_columns(listing)
         self._known: dict[tuple[str, bool], list[str]] = {}
         lone = (record.cells for record in listing.records if record.cells.get("machine") in lone_machines)
         self._has_decimal_commas = reading.decimal == "," or (
@@ -97,17 +110,22 @@ class _Lists:
         )
 
     def options(self, cells: dict[str, str]) -> Iterator[dict[str, str]]:
-        shared = {field: cell for field, cell in cells.items() if field not in ("alternatives", "alternative_time")}
+        shared = {field: cell for field, cell in cells.items() if not field.startswith("alternative")}
         first = list(self._listed(shared, cells["machine"], False)) if "machine" in cells else []
-        if "alternative_time" in cells:
-            shared = {field: cell for field, cell in shared.items() if field not in DURATIONS}
-            shared["duration"] = cells["alternative_time"]
-            if unit := unit_name(self._listing.units.get("alternative_time")):
-                shared["unit of duration"] = unit
-        further = list(self._listed(shared, cells["alternatives"], True)) if "alternatives" in cells else []
+        further = list[dict[str, str]]()
+        for machines, time in self._alternatives:
+            if machines in cells:
+                further += self._listed(self._with_time(shared, cells.get(time), time), cells[machines], True)
         # A list of eligible machines may repeat the preferred one.
         preferred = {option["machine"] for option in first}
         yield from [*first, *(option for option in further if option["machine"] not in preferred)] or [shared]
+
+    def _with_time(self, cells: dict[str, str], time: str | None, field: str) -> dict[str, str]:
+        """An alternative without a time of its own has that of its row."""
+        if time is None:
+            return cells
+        own = {name: cell for name, cell in cells.items() if name not in DURATIONS} | {"duration": time}
+        return own | ({"unit of duration": unit} if (unit := unit_name(self._listing.units.get(field))) else {})
 
     def _listed(self, cells: dict[str, str], cell: str, is_list: bool) -> Iterator[dict[str, str]]:
         is_timed = not cells.keys().isdisjoint(DURATIONS)

@@ -20,6 +20,7 @@ from cpmodels._files.tables.cells import (
     shown,
     yes_or_no,
 )
+from cpmodels._files.tables.per_piece import bring_to_one_piece
 from cpmodels._files.tables.records import Listing, Record
 from cpmodels._files.vocabulary import DURATIONS, IGNORE, TIMES
 from graph_eval import InputError
@@ -31,6 +32,7 @@ _NO_WAIT = ("no wait", "no-wait", "nowait")
 _HEADCOUNTS = frozenset(
     ["operators", "workers", "staff", "labor", "labour", "personnel", "tools", "robots", "agvs", "vehicles"]
 )
+_RULES = frozenset(["blocking", "buffer", "buffer_before", "no_wait"])
 _ZERO = Fraction(0)
 
 
@@ -48,13 +50,15 @@ class Fields:
         self._require_names(records)
         self._unit_columns = self._usable_unit_columns()
         self._are_flags = {name: self._is_flag(name) for name in self._columns if name.startswith(("needs", "vehicle"))}
-        self._has_rules = bool(self._are_flags or self._columns.keys() & {"blocking", "buffer", "no_wait"})
+        self._has_rules = bool(self._are_flags or self._columns.keys() & _RULES)
         self._spellings: dict[str, str] = {}
         self._is_fixed = not self._labels.keys() & {"min", "max"}
         self.times = [self._times(record) for record in records]
+        bring_to_one_piece(listing, records, self.times, self.notation)
         self.unit = self._common_unit(records, reading)
-        if "1" in self._columns.get("buffer", ()):
-            warn(f"1 under {shorten(self._labels['buffer'])} was read as yes: a buffer that never fills")
+        for field in ("buffer", "buffer_before"):
+            if "1" in self._columns.get(field, ()):
+                warn(f"1 under {shorten(self._labels[field])} was read as yes: a buffer that never fills")
 
     def arguments(self, cells: dict[str, str], times: dict[str, Time]) -> dict[str, Any]:
         unit = self.unit
@@ -74,6 +78,8 @@ class Fields:
             raise InputError("blocking and buffer contradict each other")
         if blocks:
             given["blocking"] = blocks.pop()
+        if "buffer_before" in cells:
+            given["blocking_before"] = not has_buffer(cells["buffer_before"])
         if "no_wait" in cells and yes_or_no(cells["no_wait"], "no_wait") and given.setdefault("max_wait", _ZERO):
             raise InputError("no_wait and max_wait contradict each other")
         for field in sorted(self._are_flags.keys() & cells.keys()):
@@ -134,9 +140,10 @@ class Fields:
                 if (cell := cells.get(name)) is None:
                     continue
                 if name not in DURATIONS and not cell[0].isdigit():
-                    if name == "max_wait" and cell.lower() in _NO_WAIT:
+                    is_wait = name.startswith("max_wait")
+                    if is_wait and cell.lower() in _NO_WAIT:
                         cell = "0"
-                    elif cell.lower() in (UNLIMITED if name == "max_wait" else ("none", "n/a", "null", "nan")):
+                    elif cell.lower() in (UNLIMITED if is_wait else ("none", "n/a", "null", "nan")):
                         continue
                 unit = self._listing.units.get(name)
                 if name in self._unit_columns and (own := cells.get(self._unit_columns[name])):

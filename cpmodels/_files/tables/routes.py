@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 from cpmodels._files.account import note
@@ -22,6 +22,12 @@ from graph_eval.seam.data import shorten, show, to_count
 # Such as 10, O2 or "Op 3": a name that picks out one operation, where "wash" may be done twice.
 _NUMBERED = re.compile(r"([^\W\d_]{0,9}[ _.-]?)([0-9]{1,9})")
 _COUNTS = frozenset(["quantity", "pallets", "count", "cycles_in_shop", "interleave"])
+#: Arguments that belong to the next step or the one before, with the name that they have there.
+_OF_NEIGHBOURS = {
+    "transport_after": ("transport", 1),
+    "max_wait_after": ("max_wait", 1),
+    "blocking_before": ("blocking", -1),
+}
 
 
 @dataclass(slots=True)
@@ -69,7 +75,7 @@ def draft_of(listing: Listing, reading: Reading) -> Draft:
     doubts: dict[str, str] = {}
     draft.jobs = [_job(name, route, listing, doubts) for name, route in routes.items()]
     for kind, doubt in doubts.items():
-        (note if kind == "same name" else warn)(doubt)
+        (note if kind in ("same name", "last") else warn)(doubt)
     return draft
 
 
@@ -121,9 +127,31 @@ def _job(name: str, route: _Route, listing: Listing, doubts: dict[str, str]) -> 
         steps.sort(key=lambda step: step.position or 0)
     elif steps[0].name:
         _require_route_order(name, steps, listing, doubts)
+    if not listing.labels.keys().isdisjoint(("transport_after", "max_wait_after", "buffer_before")):
+        _hand_to_neighbours(steps, doubts)
+    if len(steps) > 1 and steps[0].options[0][1].get("transport") and not steps[-1].options[0][1].get("transport"):
+        label = listing.labels.get("transport", "transport")
+        doubts.setdefault(
+            "transport",
+            f"{shorten(label)} was read as the time before each operation, but job {shorten(name)} has one on its "
+            f"first and none on its last; if it is the time after each, give {flag('transport_after', label)}",
+        )
     operations = [_operation(step, doubts) for step in steps]
     with located(f"{steps[0].options[0][0].place}, job {shorten(name)}"):
         return Job(operations, name, **route.counts)
+
+
+def _hand_to_neighbours(steps: list[_Step], doubts: dict[str, str]) -> None:
+    """An `Operation` has the transport and the wait before it, and the buffer after it. A table may have the others."""
+    for index, step in enumerate(steps):
+        for (record, arguments), (key, (name, offset)) in product(step.options, _OF_NEIGHBOURS.items()):
+            if (value := arguments.pop(key, None)) is None:
+                continue
+            if 0 <= index + offset < len(steps):
+                with located(record.place):
+                    set_once(steps[index + offset].options[0][1], name, value, name)
+            elif value and name == "transport":
+                doubts.setdefault("last", f"{record.place}: a transport after a job's last operation has no effect")
 
 
 def _require_route_order(job: str, steps: list[_Step], listing: Listing, doubts: dict[str, str]) -> None:

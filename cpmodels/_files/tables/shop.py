@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from cpmodels._files.account import note, used
+from cpmodels._files.blocks import side_header
 from cpmodels._files.files import located, warn
 from cpmodels._files.headers import Header, header_of, require_complete
 from cpmodels._files.labels import meaning, quoted
@@ -13,7 +14,6 @@ from cpmodels._files.notation import Notation, named_unit, unit_name
 from cpmodels._files.sheets import NOTHING, Row, Sheet
 from cpmodels._files.source import Reading, Source
 from cpmodels._files.tables import between
-from cpmodels._files.tables.blocks import side_header
 from cpmodels._files.tables.cells import UNLIMITED, yes_or_no
 from cpmodels._files.tables.draft import Draft, Names, set_once
 from cpmodels._files.tables.grids import grid_of
