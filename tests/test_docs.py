@@ -20,7 +20,8 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
-@EACH_PAGE
+# The tutorial brings its own file, and has its own test.
+@pytest.mark.parametrize("page", [page for page in PAGES if page.stem != "tutorial"], ids=lambda page: page.name)
 def test_the_code_runs(page, cli):
     shutil.copytree(EXAMPLES, "examples")
     for code in blocks(page, "python"):

@@ -13,6 +13,11 @@ EXPECTED = {
     "cpsat_from_scratch": "OPTIMAL: T = 266, with 0 violations",
     "milp_from_scratch": "objective 585$",
     "machining_cell": r"1 pallets for gears: T = 150(?s:.*)4 pallets for gears: T = 60",
+    "second_lathe": r"it is: T = 64 min .optimal(?s:.*)buffer: T = 60 (?s:.*)lathe: T = 42 (?s:.*)both: T = 40 ",
+    "slower_is_faster": r"T = 23 min .optimal., with an anneal of 6 min\n.*T = 17 min .optimal., with an anneal of 8",
+    "plating_line": r"status +optimal\ncycle time +232 s(?s:.*)hoist .* loaded",
+    "robot_and_operator": r"one operator: T = 26 min .optimal.*operator 100%.*\ntwo operators: T = 21 min .optimal",
+    "agv_fleet": r"1: T = 42 min .optimal.\n.*2: T = 24 min .optimal.\n.*3: T = 18 min .optimal.\n.*4: T = 18 ",
     "takt_time": r"230 costs 31 \(optimal\)",
     "no_wait_cpsat": r"no-wait steps: T = 344 \(optimal\)",
     "max_wait_pyomo": r"at most 5: T = 344 \(optimal\)",
@@ -25,4 +30,4 @@ EXPECTED = {
 def test_example(script, capsys):
     runpy.run_path(str(script), run_name="__main__")
     assert re.search(EXPECTED[script.stem], capsys.readouterr().out)
-    assert script.name in (ROOT / "docs/modelling.md").read_text()
+    assert script.name in "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))

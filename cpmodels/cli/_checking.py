@@ -10,7 +10,7 @@ from cpmodels._files.solution_parts import Solution
 from cpmodels._files.solutions import read_solution
 from cpmodels._result.result import Result
 from cpmodels._show.text import describe_analysis
-from cpmodels._show.wording import figure, printable
+from cpmodels._show.wording import figure, printable, time_figure
 from cpmodels._solve.verdict import Verdict, judge, result_of
 from cpmodels.cli._console import plotting, print_json, require_outputs, tell
 from cpmodels.cli._reading import read_instance
@@ -30,7 +30,7 @@ def check(options: Namespace) -> int:
     if options.json:
         print_json(verdict.to_dict())
     else:
-        print("\n".join(map(printable, _in_words(verdict))))
+        print("\n".join(map(printable, _in_words(verdict, instance))))
     if options.plot:
         plots, durations = plotting(), verdict.schedule.durations if verdict.schedule else options.durations
         if Evaluator(instance).is_feasible(solution.order):
@@ -71,7 +71,7 @@ def _checked_result(options: Namespace) -> Result | None:
     try:
         if solution.cycle_time is not None:
             verdict = judge(instance, solution, options.durations, options.tolerance)
-            for line in _in_words(verdict) if verdict.violations else ():
+            for line in _in_words(verdict, instance) if verdict.violations else ():
                 tell(f"error: {options.solution}: {line.strip()}")
             if verdict.violations:
                 return None
@@ -81,14 +81,14 @@ def _checked_result(options: Namespace) -> Result | None:
         return None
 
 
-def _in_words(verdict: Verdict) -> list[str]:
+def _in_words(verdict: Verdict, instance: Instance) -> list[str]:
     precision = f"to a tolerance of {show(verdict.tolerance)} for rounded times" if verdict.tolerance else "exactly"
-    at = f"at a cycle time of {figure(verdict.cycle_time)}, checked {precision}"
+    at = f"at a cycle time of {time_figure(verdict.cycle_time, instance)}, checked {precision}"
     if count := len(verdict.violations):
         return [f"invalid: {count} violation{'s' * (count > 1)} {at}", *(f"  {v}" for v in verdict.violations)]
     lines = [f"valid: every constraint holds {at}"]
     if verdict.schedule and verdict.schedule.cost:
         lines.append(f"The cost is {figure(verdict.schedule.cost)}.")
     if verdict.least is not None and verdict.least != verdict.cycle_time:
-        lines.append(f"The order's own least cycle time is {figure(verdict.least)}.")
+        lines.append(f"The order's own least cycle time is {time_figure(verdict.least, instance)}.")
     return lines
