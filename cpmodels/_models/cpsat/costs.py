@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from ortools.sat.python import cp_model
 
-from cpmodels._models.cpsat.decision import MOST_PAIR_BOOLEANS, Attempt, grids
+from cpmodels._models.cpsat.decision import MOST_PAIR_BOOLEANS, Attempt, Relay, grids
 from cpmodels._models.cpsat.formulation import Formulation, fits_in_64_bits
 from cpmodels._models.cpsat.hints import hint_schedule
 from cpmodels._models.cpsat.running import new_solver, run, safe_bound, strip_to_search
@@ -17,15 +17,6 @@ from graph_eval import Order
 
 # The LP hardly feels a fine grid, so here one grid is better than several up to this refinement.
 _FINEST_GRID = 3000
-
-
-class _Relay(cp_model.CpSolverSolutionCallback):
-    def __init__(self, shop: Formulation, found: Callable[[Order], object]) -> None:
-        super().__init__()
-        self._shop, self._found = shop, found
-
-    def on_solution_callback(self) -> None:
-        self._found(self._shop.order(self.value))
 
 
 def cost_grids(problem: Problem, cycle_times: tuple[Fraction, Fraction], max_height: int, is_limit: bool) -> list[int]:
@@ -81,7 +72,7 @@ def minimise_cost(
         solver.parameters.linearization_level, solver.parameters.cut_level = 2, 0
     # A model that the cutoff makes infeasible may claim any bound, but says nothing of what lies above the cutoff.
     solver.best_bound_callback = lambda bound: bounded(min(safe_bound(bound), cutoff + 1) * worth)  # type: ignore[assignment]
-    status = run(solver, shop.model, stop, _Relay(shop, found))
+    status = run(solver, shop.model, stop, Relay(shop, found))
     if status == cp_model.OPTIMAL:
         bounded(solver.value(objective) * worth)
     elif status == cp_model.INFEASIBLE:

@@ -1,6 +1,7 @@
 """The decision model: is there an order with a cycle time in a given range?"""
 
 import math
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from cpmodels._models.frame import closed_frame, span_in_cycles
 from cpmodels._models.offsets import WindowOffsets
 from cpmodels._models.problem import Problem, pair_count
 from graph_eval import Order, Schedule
-from graph_eval.seam.data import Stop
+from graph_eval.seam.data import Stop, previous_fraction
 
 #: Beyond this, a Boolean for each pair costs more memory and time than its clauses save.
 MOST_PAIR_BOOLEANS = 30_000
@@ -32,6 +33,17 @@ class Attempt(NamedTuple):
     seed: int
     stop: Stop
     log: Log
+
+
+class Relay(cp_model.CpSolverSolutionCallback):
+    """Passes on the order of each solution."""
+
+    def __init__(self, shop: Formulation, found: Callable[[Order], object]) -> None:
+        super().__init__()
+        self._shop, self._found = shop, found
+
+    def on_solution_callback(self) -> None:
+        self._found(self._shop.order(self.value))
 
 
 def can_decide(problem: Problem, max_denominator: int) -> bool:
@@ -54,24 +66,90 @@ def decide(problem: Problem, offsets: WindowOffsets, low: Fraction, high: Fracti
     No order has a T(π) below ``low``. Where an order that meets a T meets every longer one, it is enough to ask for
     ``high`` itself. Elsewhere T is a variable, on each grid that an order's least T could lie on.
     """
-    rules = problem.rules
-    if rules.shape.is_monotone:
-        problem = problem.holding(high)
-        period = int(high * problem.rules.scale)
-        return _decide_on_grid(problem, offsets, (period, period), attempt)
-    for refinement in grids(rules.max_denominator(low) or 1, _FINEST_GRID_FOR_A_RANGE):
-        scale = rules.scale * refinement
-        shortest, longest = math.ceil(low * scale), math.floor(high * scale)
-        if shortest <= longest:
-            verdict = _decide_on_grid(problem.refined(refinement), offsets, (shortest, longest), attempt)
-            if verdict is not False:
-                return verdict
+    for refined in _refinements(problem, low, high):
+        shortest, longest = math.ceil(low * refined.rules.scale), math.floor(high * refined.rules.scale)
+        if problem.rules.shape.is_monotone:
+            shortest = longest
+        if shortest > longest:
+            continue
+        shop = _formulate(refined, offsets, (shortest, longest), attempt)
+        if shop is None:
+            return True
+        solver = _solver(attempt)
+        status = run(solver, shop.model, attempt.stop)
+        if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            return shop.order(solver.value)
+        if status != cp_model.INFEASIBLE:
+            return True
     return False
 
 
-def _decide_on_grid(
+def descent_pays(problem: Problem) -> bool:
+    """Whether `descend` beats one decision after another.
+
+    Where an order is a set of pairs, the search leaves hardly a step to descend. Where cycles mix, a fixed T keeps the
+    model linear, so T is a variable only if it must be.
+    """
+    shape = problem.rules.shape
+    return not shape.is_monotone if problem.mixing else not shape.is_pairs
+
+
+def descend(
+    problem: Problem,
+    offsets: WindowOffsets,
+    low: Fraction,
+    high: Fraction,
+    attempt: Attempt,
+    found: Callable[[Order], object],
+) -> Fraction | None:
+    """As `decide`, but after each order found the solver keeps its clauses and asks for a better one.
+
+    Returns a value such that no order has this T(π) or less, or None if it was stopped.
+    """
+    rules = problem.rules
+    for refined in _refinements(problem, low, high):
+        scale = refined.rules.scale
+        # Most optima are whole ticks, and `high` lies just below the best. Steps of a tick then end just below the
+        # optimum, which completes its proof. Without monotony no value can be left out.
+        stride = scale // rules.scale if rules.shape.is_monotone else 1
+        longest = math.floor(high * scale)
+        most_steps = math.floor((longest - low * scale) / stride)
+        if most_steps < 0:
+            continue
+        shop = _formulate(refined, offsets, (longest - stride * most_steps, longest), attempt)
+        if shop is None:
+            return None
+        steps = shop.model.new_int_var(0, most_steps, "steps")
+        shop.model.add(shop.period == longest - stride * steps)
+        shop.model.maximize(steps)
+        solver = _solver(attempt)
+        status = run(solver, shop.model, attempt.stop, Relay(shop, found))
+        if status == cp_model.OPTIMAL:
+            least = refined.rules.time(longest - stride * solver.value(steps))
+            high = least - rules.time(1) if rules.shape.is_monotone else _just_below(problem, low, least)
+        elif status != cp_model.INFEASIBLE:
+            return None
+    return high
+
+
+def _refinements(problem: Problem, low: Fraction, high: Fraction) -> Iterator[Problem]:
+    """The grids on which a question must be asked."""
+    rules = problem.rules
+    if rules.shape.is_monotone:
+        yield problem.holding(high)
+    else:
+        yield from map(problem.refined, grids(rules.max_denominator(low) or 1, _FINEST_GRID_FOR_A_RANGE))
+
+
+def _just_below(problem: Problem, low: Fraction, value: Fraction) -> Fraction:
+    """The largest value below this one that a T(π) could have."""
+    rules = problem.rules
+    return previous_fraction(value * rules.scale, rules.max_denominator(low) or 1) / rules.scale
+
+
+def _formulate(
     problem: Problem, offsets: WindowOffsets, period: tuple[int, int], attempt: Attempt
-) -> Order | bool:
+) -> Formulation | None:
     """Variant 0 is the fastest on average. Odd variants have more `NoOverlap`, and higher ones another anchor."""
     pairs = pair_count(problem.rules) <= MOST_PAIR_BOOLEANS
     intervals = _crowded_resources(problem, period[1], attempt.variant) if pairs else problem.seats
@@ -79,16 +157,17 @@ def _decide_on_grid(
         frame = closed_frame(problem, offsets, period, attempt.variant // 2)
         shop = Formulation(problem, frame, pairs=pairs, intervals=intervals, stop=attempt.stop)
     except TimeoutError:
-        return True
+        return None
     shop.add_window_distances(offsets.distances(problem))
     if attempt.near:
         hint_order(shop, attempt.near)
+    return shop
+
+
+def _solver(attempt: Attempt) -> cp_model.CpSolver:
     solver = new_solver(attempt.seed + attempt.variant, attempt.log)
     strip_to_search(solver)
-    status = run(solver, shop.model, attempt.stop)
-    if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-        return shop.order(solver.value)
-    return bool(status != cp_model.INFEASIBLE)
+    return solver
 
 
 def _crowded_resources(problem: Problem, period: int, variant: int) -> list[int]:

@@ -6,7 +6,11 @@ from fractions import Fraction
 from cpmodels._solve.activity import Activity, Until
 from cpmodels._solve.cycle_time.race import Race
 from cpmodels._solve.ladder import Ladder
+from graph_eval import Order
 from graph_eval.seam.data import Stop
+
+# A descent cannot be told of a better order. It starts again if the search gets ahead of it by more than this share.
+_LEAD_FOR_A_RESTART = Fraction(1, 100)
 
 
 def obstacle_to_cpsat(race: Race) -> str | None:
@@ -34,6 +38,24 @@ def decide_with_cpsat(race: Race, value: Fraction, variant: int, stop: Stop) -> 
     return not race.is_open(value)
 
 
+def descend_with_cpsat(race: Race, variant: int, stop: Stop) -> None:
+    """Ask for ever better orders in one run of the solver, until it proves that there is none."""
+    from cpmodels._models.cpsat.decision import Attempt, descend
+
+    settings, board, reached = race.settings, race.board, race.board.best.value
+
+    def found(order: Order) -> None:
+        nonlocal reached
+        reached = race.graph.cycle_time_if_feasible(order) or reached
+        race.take(order, polish_until=None if settings.method == "milp" else board.stop)
+
+    wanted = Until(stop, lambda: board.best.value < reached * (1 - _LEAD_FOR_A_RESTART))
+    attempt = Attempt(race.best_schedule(), variant, settings.seed, wanted, settings.log)
+    refuted = descend(race.problem, race.offsets, board.bound, race.last_value(), attempt, found)
+    if refuted is not None:
+        race.refute(refuted)
+
+
 class Prove(Activity):
     """Refute the last value below the best, or beat the best.
 
@@ -45,8 +67,13 @@ class Prove(Activity):
         self._race, self._variant, self._first_seconds = race, variant, first_seconds
 
     def turn(self, stop: Stop) -> None:
-        seconds = max(self._first_seconds, 2 * self.spent)
-        decide_with_cpsat(self._race, self._race.last_value(), self._variant, stop.within(seconds))
+        from cpmodels._models.cpsat.decision import descent_pays
+
+        race, stop = self._race, stop.within(max(self._first_seconds, 2 * self.spent))
+        if race.board.threshold is None and descent_pays(race.problem):
+            descend_with_cpsat(race, self._variant, stop)
+        else:
+            decide_with_cpsat(race, race.last_value(), self._variant, stop)
 
 
 class RaiseBound(Ladder):
