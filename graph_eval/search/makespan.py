@@ -1,7 +1,7 @@
 """TSAB's back-jump tracking, around the compiled tabu search on the makespan."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +35,7 @@ class MakespanSearch:
         target: float = 0,
         report: Callable[[Elite], None] | None = None,
     ) -> None:
-        self._shop, self._generator, self._stop, self._report = shop, generator, stop, report
+        self._shop, self._generator, self.stop, self._report = shop, generator, stop, report
         self._limit, self._target = iterations, target
         self._links = Links.allocate(shop)
         self._paths = Paths.allocate(shop, int(generator.integers(2**63)))
@@ -44,7 +44,7 @@ class MakespanSearch:
 
     @property
     def done(self) -> bool:
-        return bool(self._stop) or self.iterations >= self._limit or self.best.makespan <= self._target
+        return bool(self.stop) or self.iterations >= self._limit or self.best.makespan <= self._target
 
     def tsab(self, start: Ints, patience: int = _PATIENCE) -> Elite:
         """Search from ``start``. When stuck, jump back to a recent best order and leave it by an untried move."""
@@ -71,10 +71,17 @@ class MakespanSearch:
 
     def itsab(self, start: Ints, restart: bool = True) -> None:
         """i-TSAB (2005): TSAB from new starts, each halfway from the best elite order to the one farthest from it."""
+        for _ in self.itsab_runs(start, restart):
+            pass
+
+    def itsab_runs(self, start: Ints, restart: bool = True) -> Iterator[None]:
+        """The same, with a pause after each run of TSAB."""
         while True:
             elite = [self.tsab(start, _ELITE_PATIENCE)]
+            yield
             while len(elite) < _ELITE_SIZE and not self.done:
                 elite.append(self._from_between(elite[-1].order, random_order(self._shop, self._generator)))
+                yield
             while not self.done:
                 leader = min(elite, key=lambda member: member.makespan)
                 distances = [distance(self._shop, leader.order, member.order) for member in elite]
@@ -82,6 +89,7 @@ class MakespanSearch:
                     break
                 farthest = distances.index(max(distances))
                 elite[farthest] = self._from_between(leader.order, elite[farthest].order)
+                yield
             if self.done or not restart:
                 return
             start = random_order(self._shop, self._generator)

@@ -15,6 +15,8 @@ from graph_eval.shop.order import Order
 
 # The search has not settled before this many iterations for each pair of operations.
 _ITERATIONS_TO_SETTLE = 20
+# The favourite of a relay gets this many times the iterations of another searcher.
+_FAVOUR = 4
 
 
 class Progress(NamedTuple):
@@ -27,11 +29,31 @@ class Progress(NamedTuple):
 class Searcher(Protocol):
     """One thread's part of a search."""
 
-    #: How many runs it has begun.
-    runs: int
+    @property
+    def runs(self) -> int:
+        """How many runs it has begun."""
 
     def advance(self, best: Found | None, iterations: float, stop: Stop) -> Progress:
         """Search for a short while, and for about this many iterations at most."""
+
+
+class Relay:
+    """Searchers that share one thread. The one that last found a better order gets most of the iterations."""
+
+    def __init__(self, *searchers: Searcher) -> None:
+        self._searchers, self._spent, self._favourite = searchers, [0.0] * len(searchers), 0
+
+    @property
+    def runs(self) -> int:
+        return min(searcher.runs for searcher in self._searchers)
+
+    def advance(self, best: Found | None, iterations: float, stop: Stop) -> Progress:
+        number = self._spent.index(min(self._spent))
+        progress = self._searchers[number].advance(best, iterations, stop)
+        if progress.found is not None and (best is None or progress.found.value < best.value):
+            self._favourite = number
+        self._spent[number] += progress.iterations / (_FAVOUR if number == self._favourite else 1)
+        return progress
 
 
 class Team:

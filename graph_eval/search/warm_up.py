@@ -5,12 +5,14 @@ from fractions import Fraction
 import numpy as np
 
 from graph_eval.graph.shop_graph import ShopGraph
-from graph_eval.graph.warm_up import TINY_CYCLE_TIME, TINY_ORDER, tiny_graph, tiny_rules
+from graph_eval.graph.warm_up import TINY_CYCLE_TIME, TINY_ORDER, tiny_graph, tiny_rules, warm_up_plain_graphs
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.loading import WarmUp
 from graph_eval.runtime.stopping import Stop
+from graph_eval.search.choice import needs_reinsertion
 from graph_eval.search.makespan import MakespanSearch
 from graph_eval.search.orders import relinked
+from graph_eval.search.plain_view import has_plain_view
 from graph_eval.search.protocol import Found
 from graph_eval.search.reinsertion.annealer import Annealer
 from graph_eval.search.reinsertion.network import Layout
@@ -37,4 +39,7 @@ ALL_SEARCHES: list[WarmUp] = [warm_up_plain_searches, warm_up_reinsertion]
 
 def searches_for(rules: Rules) -> list[WarmUp]:
     """The groups of kernels that the search for a shop of this shape needs."""
-    return [warm_up_plain_searches if rules.shape.is_plain else warm_up_reinsertion]
+    groups: list[WarmUp] = [warm_up_reinsertion] if needs_reinsertion(rules) else []
+    if rules.shape.is_plain or has_plain_view(rules):
+        groups += [warm_up_plain_graphs, warm_up_plain_searches]
+    return groups

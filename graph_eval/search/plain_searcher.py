@@ -1,0 +1,79 @@
+"""The paper's searches as a member of a team, for a shop that has a plain view."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from graph_eval.graph.plain_graph import PlainGraph
+from graph_eval.graph.shop_graph import ShopGraph
+from graph_eval.runtime.stopping import Stop
+from graph_eval.search.makespan import MakespanSearch
+from graph_eval.search.plain_view import balanced_machines, dispatched, plain_view
+from graph_eval.search.population import Population
+from graph_eval.search.protocol import Found
+from graph_eval.search.team import Progress
+from graph_eval.shop.order import Order, machines_of
+
+# Balancing makes this many sweeps, or fewer where they would look at more holds than this.
+_SWEEPS, _MOST_HOLDS_VISITED = 100, 100_000
+# Beginning a run takes about as long as this many moves, which on a tiny shop is more than the run itself.
+_MOVES_TO_BEGIN = 200
+
+
+class PlainSearcher:
+    """It keeps the machines fixed: first a balanced choice, and later those of any better order that it hears of.
+
+    With one cycle in the shop it is i-TSAB on the makespan, and else the tabu search on T(π) without the gate. What
+    either finds is valued under the full rules.
+    """
+
+    def __init__(self, graph: ShopGraph, generator: np.random.Generator) -> None:
+        self._graph, self._generator = graph, generator
+        self._runs: Iterator[tuple[Order, int]] = iter(())
+        self._machines: list[int] = []
+        self._last: Found | None = None
+        self._stop = Stop()
+        self.runs = 0
+
+    def advance(self, best: Found | None, iterations: float, stop: Stop) -> Progress:
+        self._stop = stop
+        if best and self._last and best.value < self._last.value and machines_of(best.order) != self._machines:
+            self._runs = iter(())
+        while (run := next(self._runs, None)) is None:
+            self._begin(best, iterations)
+        order, moves = run
+        self.runs += 1
+        if self._last is None or order != self._last.order:
+            self._last = Found(self._graph.cycle_time(order), order)
+        return Progress(self._last, moves + _MOVES_TO_BEGIN)
+
+    def _begin(self, best: Found | None, iterations: float) -> None:
+        rules, start = self._graph.rules, None if best is None else best.order
+        if start is None or (rules.choices and not self.runs):
+            sweeps = max(2, min(_SWEEPS, _MOST_HOLDS_VISITED // len(rules.holds)))
+            start, self._machines = None, balanced_machines(rules, self._generator, sweeps)
+        else:
+            self._machines = machines_of(start)
+        view = PlainGraph(plain_view(rules, self._machines))
+        search = self._on_the_makespan if rules.gate is not None and rules.gate[1] == 1 else self._on_the_cycle_time
+        self._runs = search(view, dispatched(view.rules) if start is None else start, iterations)
+
+    def _on_the_makespan(self, view: PlainGraph, start: Order, iterations: float) -> Iterator[tuple[Order, int]]:
+        """After each run, the best order so far and the run's moves."""
+        target = float(self._graph.lower_bound * view.rules.scale)
+        search, before = MakespanSearch(view.shop, self._generator, self._stop, iterations, target), 0
+        for _ in search.itsab_runs(view.flatten(start)):
+            yield view.unflatten(search.best.order), search.iterations - before
+            search.stop, before = self._stop, search.iterations
+
+    def _on_the_cycle_time(self, view: PlainGraph, start: Order, iterations: float) -> Iterator[tuple[Order, int]]:
+        limit = None if iterations == math.inf else math.ceil(iterations)
+        search = Population(view, start, seed=int(self._generator.integers(2**63)), workers=1, iterations=limit)
+        while True:
+            before = search.iterations
+            while search.iterations == before and not (search.done or self._stop):
+                search.step(self._stop)
+            yield search.best.order, search.iterations - before
+            if search.done:
+                return
