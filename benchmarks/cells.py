@@ -4,7 +4,9 @@ import argparse
 import csv
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
+from statistics import median
 
 from cell_baselines import short_cpsat
 from cell_shops import variant
@@ -15,6 +17,8 @@ import cpmodels
 PAGE = "cell-benchmarks.md"
 
 PROVED = {"blocking": ("la01", "la02", "la05"), "no-wait": ("la01", "ft10"), "flexible": ("mk01", "mfjs07", "k3")}
+# There are over fifty of them, and those that are not proved take all of this.
+SECONDS_FOR_A_VARIANT = 6
 
 # Run by another checkout's Python code, so it uses only what every release has.
 _TIME_THE_PAPERS_SHOP = """
@@ -32,22 +36,27 @@ class Options(Selection):
 
 
 def proofs(given: Options) -> None:
-    table = Table(PAGE, "proofs", "shop", "cycles in the shop", "`auto`", "short CP-SAT")
-    ours = theirs = 0.0
+    columns = "shop", "cycles in the shop", "`auto`", "short CP-SAT", "share of its time"
+    table, ours, theirs = Table(PAGE, "Blocking, no waits and alternatives", *columns), [], []
     shops = [(name, kind) for kind, names in PROVED.items() for name in names if given.wants(f"{kind} {name}")]
-    for (name, kind), cycles in ((shop, cycles) for shop in shops for cycles in (1, None)):
+    for (name, kind), cycles in product(shops, (1, None)):
         shop = variant(given, name, kind).replace(cycles_in_shop=cycles)
         result, rival = cpmodels.solve(shop, time_limit=given.seconds(60)), short_cpsat(shop, given.seconds(60))
-        ours, theirs = ours + result.runtime, theirs + rival.seconds
-        table.add(f"{kind} {name}", cycles or "any", outcome(result), rival.with_value())
-    summary = (
-        f"`auto` takes {ours:.1f} s in all, and the baseline {theirs:.1f} s: a ratio of {ours / (theirs or 1):.2f}."
-    )
-    given.publish(table, summary)
+        ours.append(result.runtime)
+        theirs.append(rival.seconds)
+        share = (
+            "< " * (not rival.proved) + f"{result.runtime / rival.seconds:.2f}" if result.status == "optimal" else ""
+        )
+        table.add(f"{kind} {name}", cycles or "any", outcome(result), rival.with_value(), share)
+    if ours:
+        # One slow row of the baseline can decide the sum.
+        typical = median(one / other for one, other in zip(ours, theirs, strict=True))
+        totals = f"`auto` takes {sum(ours):.1f} s in all, and the baseline {sum(theirs):.1f} s"
+        given.publish(table, f"{totals}: a share of {sum(ours) / sum(theirs):.2f}. The median row has {typical:.2f}.")
 
 
 def search(given: Options) -> None:
-    table = Table(PAGE, "search", "ta11, 20×15", "`auto` in 10 s", "short CP-SAT in 100 s")
+    table = Table(PAGE, "Larger shops", "ta11, 20×15", "`auto` in 10 s", "short CP-SAT in 100 s")
     for kind in filter(given.wants, ("blocking", "no-wait", "three alternatives")):
         shop = variant(given, "ta11", kind)
         result = cpmodels.solve(shop, time_limit=given.seconds(10))
@@ -56,13 +65,14 @@ def search(given: Options) -> None:
 
 
 def makespans(given: Options) -> None:
-    table = Table(PAGE, "makespans", "shop", "published makespan", "`auto`, with one cycle in the shop")
+    table = Table(PAGE, "Published makespans", "shop", "published makespan", "`auto`, with one cycle in the shop")
     with (given.folder / "variants.csv").open(encoding="utf-8") as file:
         rows = [(row["instance"], row["variant"], int(row["makespan"])) for row in csv.DictReader(file)]
     rows = [row for row in [("ft10", "plain", 930), *rows] if given.wants(f"{row[1]} {row[0]}")]
     reached = proved = 0
     for name, kind, published in rows:
-        result = cpmodels.solve(variant(given, name, kind).replace(cycles_in_shop=1), time_limit=given.seconds(30))
+        shop = variant(given, name, kind).replace(cycles_in_shop=1)
+        result = cpmodels.solve(shop, time_limit=given.seconds(60 if kind == "plain" else SECONDS_FOR_A_VARIANT))
         table.add(f"{kind} {name}", published, outcome(result))
         assert result.lower_bound <= published <= (result.cycle_time or published), "this contradicts the literature"
         reached, proved = reached + (result.cycle_time == published), proved + (result.status == "optimal")
@@ -73,7 +83,7 @@ def paper(given: Options) -> None:
     if given.options.release is None:
         print("The part named paper needs --release.", file=sys.stderr)
         return
-    table = Table(PAGE, "paper", "version", "proved", "seconds in all")
+    table = Table(PAGE, "The plain shop", "version", "proved", "seconds in all")
     paths = [str(given.path(name).resolve()) for name in TEN_BY_TEN if given.wants(name)]
     for version, checkout in (("0.1.0", given.options.release), ("this one", Path(__file__).parents[1])):
         command = [sys.executable, "-c", _TIME_THE_PAPERS_SHOP, str(given.seconds(60)), *paths]

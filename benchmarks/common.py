@@ -56,29 +56,38 @@ class Selection(Instances):
 
     def publish(self, table: "Table", summary: str = "") -> None:
         if self.options.rows or self.options.scale != 1:
-            print(summary, "(a trial: the docs are unchanged)", file=sys.stderr)
+            print(f"\n{summary}\n")
+            print("(a trial: the docs are unchanged)", file=sys.stderr)
         else:
             table.publish(summary)
 
 
 class Table:
-    """Rows are printed as they come. `publish` puts them between the page's markers of the same name."""
+    """Rows are printed as they come. `publish` puts them between the page's markers of the same name.
+
+    A table that is not on the page yet goes at the end of the section whose heading is its name.
+    """
 
     def __init__(self, page: str, name: str, *header: str) -> None:
         self._page, self._name = DOCS / page, name
         self._lines = ["| " + " | ".join(header) + " |", "|---|" + "---:|" * (len(header) - 1)]
-        print(self._lines[0], flush=True)
+        print(*self._lines, sep="\n", flush=True)
 
     def add(self, *cells: object) -> None:
         self._lines.append("| " + " | ".join(show(c) if isinstance(c, Fraction) else str(c) for c in cells) + " |")
         print(self._lines[-1], flush=True)
 
     def publish(self, summary: str = "") -> None:
-        print(summary, f"({os.cpu_count()} cores, Python {platform.python_version()})", file=sys.stderr)
+        print(f"\n{summary}\n")
+        print(f"({os.cpu_count()} cores, Python {platform.python_version()})", file=sys.stderr)
         block = "\n".join([f"<!-- {self._name} -->", *self._lines, *(["", summary] if summary else []), "<!-- end -->"])
         pattern = re.compile(f"<!-- {self._name} -->.*?<!-- end -->", re.DOTALL)
         text, count = pattern.subn(lambda _: block, self._page.read_text("utf-8"))
-        assert count == 1, f"{self._page} has no marker for {self._name}"
+        if not count:
+            section = re.compile(rf"^#+ {self._name}\n.*?(?=^#|\Z)", re.DOTALL | re.MULTILINE)
+            text, count = section.subn(lambda found: f"{found[0].rstrip()}\n\n{block}\n\n", text)
+            text = text.rstrip() + "\n"
+        assert count == 1, f"{self._page} has no marker or heading for {self._name}"
         self._page.write_text(text, "utf-8")
 
 
