@@ -1,7 +1,7 @@
 """The decision model: is there an order with a cycle time in a given range?"""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -33,6 +33,8 @@ class Attempt(NamedTuple):
     seed: int
     stop: Stop
     log: Log
+    #: Only orders with these pairs, each with the earlier slot first, are asked for.
+    settled: Sequence[tuple[int, int]] = ()
 
 
 class Relay(cp_model.CpSolverSolutionCallback):
@@ -159,6 +161,7 @@ def _formulate(
     except TimeoutError:
         return None
     shop.add_window_distances(offsets.distances(problem))
+    shop.model.add_bool_and(shop.before[pair] for pair in attempt.settled)
     if attempt.near:
         hint_order(shop, attempt.near)
     return shop

@@ -19,6 +19,8 @@ _BALANCING, _MOST_BALANCING_SECONDS = 1 / 10, 2.0
 _MOST_PAIRS_TO_PROVE = 1200
 # The first try of a proof that shares its thread. It is longer where no other thread proves.
 _FIRST_TRY_SECONDS, _FIRST_LONE_TRY_SECONDS = 2, 15
+# Between those two, a try that may well finish one case of the proof gets this share of the time.
+_FIRST_TRY = 1 / 8
 # The parts of a thread that activities get: as a sideline, as one among equals, or as its main work.
 _GLANCE, _MINOR, _EVEN, _MAJOR = 0.3, 0.5, 1, 2
 
@@ -99,7 +101,8 @@ def _supporting(race: Race) -> dict[Activity, float]:
     shares = _searching_first(race)
     if _proof_is_near(race) and race.board.threshold is None:
         shares[RaiseBound(race)] = _MINOR
-    return shares | {Prove(race, variant=1, first_seconds=_FIRST_TRY_SECONDS): _EVEN}
+    first_seconds = min(_FIRST_LONE_TRY_SECONDS, max(_FIRST_TRY_SECONDS, race.board.stop.remaining * _FIRST_TRY))
+    return shares | {Prove(race, 1, first_seconds if _proof_is_near(race) else _FIRST_TRY_SECONDS): _EVEN}
 
 
 def _alone(race: Race) -> dict[Activity, float]:

@@ -38,22 +38,27 @@ def decide_with_cpsat(race: Race, value: Fraction, variant: int, stop: Stop) -> 
     return not race.is_open(value)
 
 
-def descend_with_cpsat(race: Race, variant: int, stop: Stop) -> None:
-    """Ask for ever better orders in one run of the solver, until it proves that there is none."""
+def descend_with_cpsat(race: Race, stop: Stop) -> None:
+    """Take a case of the proof, and ask for ever better orders of it until the solver proves that there is none."""
     from cpmodels._models.cpsat.decision import Attempt, descend
 
-    settings, board, reached = race.settings, race.board, race.board.best.value
+    settings, board, cases = race.settings, race.board, race.cases
+    reached, goal = board.best.value, race.last_value()
 
     def found(order: Order) -> None:
         nonlocal reached
         reached = race.graph.cycle_time_if_feasible(order) or reached
         race.take(order, polish_until=None if settings.method == "milp" else board.stop)
 
-    wanted = Until(stop, lambda: board.best.value < reached * (1 - _LEAD_FOR_A_RESTART))
-    attempt = Attempt(race.best_schedule(), variant, settings.seed, wanted, settings.log)
-    refuted = descend(race.problem, race.offsets, board.bound, race.last_value(), attempt, found)
-    if refuted is not None:
-        race.refute(refuted)
+    with cases.work_on_one(goal) as (case, others):
+
+        def is_overtaken() -> bool:
+            return board.best.value < reached * (1 - _LEAD_FOR_A_RESTART) or cases.is_refuted(case, race.last_value())
+
+        attempt = Attempt(race.best_schedule(), others, settings.seed, Until(stop, is_overtaken), settings.log, case)
+        refuted = descend(race.problem, race.offsets, board.bound, goal, attempt, found)
+        if refuted is not None:
+            race.refute(cases.refute(case, refuted))
 
 
 class Prove(Activity):
@@ -71,7 +76,7 @@ class Prove(Activity):
 
         race, stop = self._race, stop.within(max(self._first_seconds, 2 * self.spent))
         if race.board.threshold is None and descent_pays(race.problem):
-            descend_with_cpsat(race, self._variant, stop)
+            descend_with_cpsat(race, stop)
         else:
             decide_with_cpsat(race, race.last_value(), self._variant, stop)
 

@@ -1,5 +1,6 @@
 """What the activities of the race for the least T share: the board, the search, and the values that T can take."""
 
+import threading
 from fractions import Fraction
 from functools import cached_property
 
@@ -7,6 +8,7 @@ from cpmodels._models.offsets import WindowOffsets
 from cpmodels._models.problem import Problem
 from cpmodels._models.symmetry import canonical
 from cpmodels._solve.board import Board
+from cpmodels._solve.cycle_time.cases import Cases
 from cpmodels._solve.settings import Settings
 from graph_eval import Order, Schedule
 from graph_eval.seam.data import Stop, next_fraction, previous_fraction
@@ -23,6 +25,8 @@ class Race:
         self.height = self.rules.max_denominator(board.bound)
         #: The last that the prover has finished.
         self.proof: Refutation | None = None
+        self._cases: Cases | None = None
+        self._lock = threading.Lock()
         self.raise_bound(board.bound)
 
     @cached_property
@@ -45,6 +49,12 @@ class Race:
     @cached_property
     def offsets(self) -> WindowOffsets:
         return WindowOffsets(self.problem)
+
+    @property
+    def cases(self) -> Cases:
+        with self._lock:
+            self._cases = self._cases or Cases(self.problem, self.settings.workers)
+            return self._cases
 
     def best_schedule(self) -> Schedule | None:
         """The best so far, named as the models want it."""
