@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from cpmodels._bench.reference import Reference, assert_near_optimal, best_known
     from cpmodels._files.instances import read, read_all, write
     from cpmodels._files.solutions import read_order
-    from cpmodels._models.cpsat.open_model import CpSatModel
-    from cpmodels._models.export import export
     from cpmodels._models.milp.lp import lp_model
-    from cpmodels._models.milp.open_model import MilpModel
+    from cpmodels._open.cpsat.model import CpSatModel
+    from cpmodels._open.export import export
+    from cpmodels._open.milp.model import MilpModel
     from cpmodels._result.campaign import Campaign
     from cpmodels._result.result import Result, Tradeoff
     from cpmodels._show.page import report
@@ -97,13 +97,13 @@ _HOMES = {
     "_bench.bench": ["bench"],
     "_result.campaign": ["Campaign"],
     "_bench.heuristics": ["Program"],
-    "_models.cpsat.open_model": ["CpSatModel"],
-    "_models.export": ["export"],
+    "_open.cpsat.model": ["CpSatModel"],
+    "_open.export": ["export"],
     "_files.instances": ["read", "read_all", "write"],
     "_files.solutions": ["read_order"],
     "_bench.generate": ["generate", "taillard"],
     "_models.milp.lp": ["lp_model"],
-    "_models.milp.open_model": ["MilpModel"],
+    "_open.milp.model": ["MilpModel"],
     "_show.page": ["report"],
     "_show.programme": ["programme", "save_programme"],
     "_result.result": ["Result", "Tradeoff"],

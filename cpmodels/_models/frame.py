@@ -147,7 +147,7 @@ class CycleDistances:
         self._weights = np.array([lag / period[lag > 0] - height for _, _, lag, height in rows])
         lags = sum(arc.lag for arc in problem.arcs if arc.lag > 0)
         span = span_in_cycles(problem) + spare + lags / period[0]
-        self._farthest = 2 * span + 1 if len(_connected_operations(problem)) > 1 else span
+        self.farthest = 2 * span + 1 if len(_connected_operations(problem)) > 1 else span
         self._known: dict[int, tuple[list[float], list[float]]] = {}
 
     def from_event(self, origin: int) -> tuple[list[float], list[float]]:
@@ -173,11 +173,11 @@ class CycleDistances:
         return moves
 
     def _longest_paths(self, origin: int, tails: NDArray[np.int64], heads: NDArray[np.int64]) -> NDArray[np.float64]:
-        labels = np.full(self._nodes, -self._farthest)
+        labels = np.full(self._nodes, -self.farthest)
         labels[origin] = 0
         for _ in range(self._nodes):
             before = labels.copy()
-            np.maximum.at(labels, heads, np.minimum(before[tails] + self._weights, self._farthest))
+            np.maximum.at(labels, heads, np.minimum(before[tails] + self._weights, self.farthest))
             if (labels <= before + _ROUNDING / self._nodes).all():
                 break
         return labels

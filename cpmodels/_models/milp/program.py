@@ -13,7 +13,7 @@ from graph_eval.seam.data import Stop
 #: For some variables, by their ``id``, the amount that one unit of the solver's should stand for.
 Units = Mapping[int, float]
 
-_LINEAR_COMPONENTS = {
+LINEAR_COMPONENTS = {
     *(pyo.Block, pyo.Constraint, pyo.Expression, pyo.Objective, pyo.Param),
     *(pyo.RangeSet, pyo.Set, pyo.SetOf, pyo.Suffix, pyo.Var),
 }
@@ -56,7 +56,7 @@ class Program:
     """
 
     def __init__(self, model: Any, stop: Stop, units: Units | None = None) -> None:
-        if unknown := model.collect_ctypes(active=True) - _LINEAR_COMPONENTS:
+        if unknown := model.collect_ctypes(active=True) - LINEAR_COMPONENTS:
             name = unknown.pop().__name__
             raise NotLinearError(f"HiGHS takes linear constraints only, not {name}; transform the model first")
         self._stop, self._units = stop, units or {}
@@ -78,7 +78,8 @@ class Program:
     def adopt(self, values: Sequence[float]) -> None:
         """Give the model's variables the values of a solution."""
         for column, value in zip(self.columns, values, strict=True):
-            column.variable.set_value(column.origin + column.unit * float(value), skip_validation=True)
+            amount = round(value) if column.is_whole else float(value)
+            column.variable.set_value(column.origin + column.unit * amount, skip_validation=True)
 
     def as_model(self) -> Any:
         """The program as a Pyomo model of its own, with the variables ``column``."""

@@ -27,11 +27,11 @@ def export(
     question = Question.of(durations, cycle_time, cycle_cost, instance.time_unit)
     require_writable(path)
     if suffix == ".pbtxt":
-        from cpmodels._models.cpsat.open_model import self_contained
+        from cpmodels._open.cpsat.model import self_contained
 
         self_contained(instance, question, grid).export(path)
     elif suffix in (".lp", ".mps"):
-        from cpmodels._models.milp.open_model import MilpModel
+        from cpmodels._open.milp.model import MilpModel
 
         MilpModel(instance, durations=durations, cycle_time=cycle_time, cycle_cost=cycle_cost, grid=grid).export(path)
     elif question != ("free", None, None) or grid is not None:

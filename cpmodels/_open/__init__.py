@@ -1,0 +1,1 @@
+"""The models that users add to, and what solves them."""

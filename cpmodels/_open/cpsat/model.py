@@ -1,0 +1,245 @@
+"""The CP-SAT model, open for the user's own constraints."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+from ortools.sat.python import cp_model
+
+from cpmodels._files.content import suffix_among
+from cpmodels._files.files import PathLike, warn, write_atomically
+from cpmodels._models.cpsat.formulation import Formulation, fits_in_64_bits
+from cpmodels._models.frame import open_frame, span_in_cycles
+from cpmodels._models.problem import Problem
+from cpmodels._open.attempts import Task
+from cpmodels._open.changes import TIMES, Changes, Variable
+from cpmodels._open.cpsat.attempts import CpSatAttempts, Parts, is_maximised
+from cpmodels._open.cpsat.parameters import set_parameters
+from cpmodels._open.cpsat.reading import Reader
+from cpmodels._open.cpsat.sharing import CpSatSharing
+from cpmodels._open.model import OpenModel
+from cpmodels._result.question import Question
+from graph_eval import Evaluator, InputError, Instance
+from graph_eval.seam.data import DurationMode, Number, shorten, to_amount, to_fraction
+from graph_eval.seam.engine import Rules
+
+_MOST_WRAPS_ON_ONE_GRID = 12
+_LARGEST_COST = 2**60
+# An anchor leaves half of the horizon on either side, and that must be well above what the constraints ask for.
+_ROOM_FOR_AN_ANCHOR = 16
+
+
+class CpSatModel(OpenModel):
+    """The shop as a native ``CpModel``, in ``model``. Add constraints to it or change its objective, then `solve`.
+
+    Its variables count ticks of ``grid`` time units; `ticks` converts. The default grid is the coarsest that holds
+    the instance's times, so with whole times T is whole. ``optimal`` means: of all schedules on this grid whose cycle
+    time and window starts are at most ``horizon``. ``parameters`` holds CP-SAT parameters to set, by name.
+
+    >>> shop = CpSatModel(Instance.from_routes([[(0, 3), (1, 2)], [(1, 4), (0, 1)]]))
+    >>> _ = shop.add(shop.start("O4") >= shop.end("O1") + shop.ticks(5))
+    >>> shop.solve().cycle_time
+    Fraction(9, 1)
+    """
+
+    _method = "cpsat"
+    grid: Fraction
+
+    def __init__(
+        self,
+        instance: Instance,
+        *,
+        durations: DurationMode = "free",
+        cycle_time: Number | None = None,
+        cycle_cost: Number | None = None,
+        grid: Number | None = None,
+        horizon: Number | None = None,
+    ) -> None:
+        super().__init__(instance, durations, cycle_time, cycle_cost)
+        limit, problem = self._question.limit, self._problem
+        if grid is None:
+            problem = problem.holding(limit or Fraction(0))
+        elif (
+            (step := to_amount(grid, "the grid"))
+            and step.numerator == 1
+            and step.denominator % problem.rules.scale == 0
+        ):
+            problem = problem.refined(step.denominator // problem.rules.scale)
+        else:
+            raise InputError(
+                f"the grid must be 1/n with n a multiple of {problem.rules.scale}, to hold all of the times"
+            )
+        self._problem, self.grid = problem, Fraction(1, problem.rules.scale)
+        period_weight, weights, self.cost_unit = problem.cost_weights(self._question.price or Fraction(0))
+        if horizon is None:
+            # Far beyond the shop's own needs, since the user's constraints may ask for long waits.
+            far = 1000 * problem.rules.total + 10**7 * problem.rules.scale
+            while far > 2 * problem.rules.total and not fits_in_64_bits(problem, 2 * far, period_weight):
+                far //= 2
+        else:
+            far = math.ceil(to_amount(horizon, "the horizon") * problem.rules.scale)
+        if not fits_in_64_bits(problem, 2 * far, period_weight):
+            raise InputError("the horizon is too long, or the grid too fine, for CP-SAT's 64-bit integers")
+        self.horizon = Fraction(far, problem.rules.scale)
+        self._has_own_horizon = horizon is not None
+
+        self._shop = Formulation(problem, open_frame(problem, self._graph.lower_bound, far))
+        self.model: cp_model.CpModel = self._shop.model
+        self.parameters: dict[str, Any] = {}
+        self.cycle_time = self._shop.period
+        rules = problem.rules
+        dearest = sum(w * (wished - least) for w, wished, least in zip(weights, rules.wished, rules.least, strict=True))
+        if dearest >= _LARGEST_COST:
+            raise InputError("the costs are too large or too fine for CP-SAT's 64-bit integers")
+        #: The cost of hurrying, in units of `cost_unit`.
+        self.cost = self.model.new_int_var(0, dearest, "cost")
+        self.model.add(self.cost == self._shop.cost(weights))
+        if limit is not None:
+            self.model.add(self.cycle_time <= min(far, math.floor(limit * rules.scale)))
+        self._objective, worth = period_weight * self.cycle_time + self.cost, self.cost_unit
+        if self._question.minimised == "cycle_time":
+            self._objective, worth = self.cycle_time, self.grid
+        self.model.minimize(self._objective)
+        self._reader, self._sharings = Reader(self._shop, self.cost), list[CpSatSharing]()
+        #: For each objective that came from us or through a helper, by its text: what one unit of it is worth.
+        self._worths = {self._reader.objective_text(): worth}
+
+    def ticks(self, time: Number) -> int:
+        exact = to_fraction(time, "the time") / self.grid
+        if exact.denominator != 1:
+            finer = self.grid / exact.denominator
+            raise InputError(f'{time} is not on the grid of {self.grid}; build the model with grid="{finer}"')
+        return int(exact)
+
+    def start(self, operation: str | int) -> Any:
+        return self._shop.start(self.instance.operation_index(operation))
+
+    def duration(self, operation: str | int) -> Any:
+        return self._shop.duration[self.instance.operation_index(operation)]
+
+    def end(self, operation: str | int) -> Any:
+        return self._shop.end(self.instance.operation_index(operation))
+
+    def pickup(self, operation: str | int) -> Any:
+        """When a vehicle picks the piece up for this operation."""
+        return self._shop.time[self._pickup_event(operation)]
+
+    def before(self, first: str | int, second: str | int) -> Any:
+        """The literal that says that ``first`` comes before ``second`` on one machine."""
+        return self._shop.before[self._pair(first, second)]
+
+    def window(self, machine: str | int) -> Any:
+        """The start of the span of length T that holds all of the machine's operations."""
+        return self._shop.window[self._busy_machine(machine)]
+
+    def new_time(self, name: str) -> Any:
+        variable = self.model.new_int_var(0, 2 * self._shop.frame.period[1], name)
+        self._reader.known[variable.index] = Variable("own time", identity=(name, variable.index))
+        return variable
+
+    def add(self, constraint: Any, name: str | None = None) -> Any:
+        try:
+            added = self.model.add(constraint)
+        except TypeError:
+            raise InputError(f"add takes a comparison with whole numbers, not {shorten(str(constraint))}") from None
+        return added.with_name(name) if name else added
+
+    def minimize(self, expression: Any) -> None:
+        worth = self._worth_of(expression)
+        self.model.minimize(expression)
+        self._worths[self._reader.objective_text()] = worth
+
+    def maximize(self, expression: Any) -> None:
+        worth = self._worth_of(expression)
+        self.model.maximize(expression)
+        self._worths[self._reader.objective_text()] = worth
+
+    def value(self, expression: Any) -> int:
+        exact = self._exact_value(expression)
+        if exact.denominator != 1:
+            raise InputError(f"{shorten(str(expression))} has no whole value; read it with in_shop_units")
+        return int(exact)
+
+    def in_shop_units(self, expression: Any) -> Fraction:
+        return self._exact_value(expression) * self._worth_of(expression)
+
+    def export(self, path: PathLike) -> None:
+        """Write the model as it now stands, as a text protobuf. Our own objective is scaled to the shop's units."""
+        suffix_among(path, (".pbtxt",))
+        task = self._task()
+        model = self._attempts(task).safe_model
+        if not task.changes.objective:
+            model.proto.objective.scaling_factor = float(self._worths[self._reader.objective_text()])
+        comment = f"# A CpModelProto. Its variables count ticks of {self.grid} time units.\n"
+        write_atomically(path, comment + str(model.proto))
+
+    def _exact_value(self, expression: Any) -> Fraction:
+        values, (terms, constant) = self._last_values(), _linear(expression)
+        if any(index >= len(values) for index in terms):
+            raise InputError("a variable of this expression is newer than the last solution: solve the model again")
+        return constant + sum(factor * values[index] for index, factor in terms.items())
+
+    def _worth_of(self, expression: Any) -> Fraction:
+        """What one unit of an expression stands for: a time if it has one in it, or a cost, or else a plain number."""
+        roles = {self._reader.variable(index).role for index in _linear(expression)[0]}
+        has_times = not roles.isdisjoint(TIMES)
+        if has_times and "cost" in roles and self.cost_unit != self.grid:
+            raise InputError(
+                f"times count ticks of {self.grid} and the cost units of {self.cost_unit}, so their sum has no unit; "
+                "give the model a cycle_cost, or weigh them yourself and use model.minimize and value"
+            )
+        return self.grid if has_times else self.cost_unit if "cost" in roles else Fraction(1)
+
+    def _on(self, op: int, unit: int) -> Any:
+        return self._shop.choices.on(op, unit)
+
+    def _share(self, operations: list[int], capacity: int, name: str) -> None:
+        self._sharings.append(CpSatSharing(self._shop, operations, capacity, name))
+
+    def _changes(self) -> Changes:
+        return self._reader.changes(self._sharings)
+
+    def _attempts(self, task: Task) -> CpSatAttempts:
+        set_parameters(cp_model.SatParameters(), self.parameters)
+        worth = self._worths.get(self._reader.objective_text(), Fraction(1))
+        parts = Parts(
+            self._shop, self._reader, self._sharings, self.cost, self.cost_unit, self._objective, worth, self.parameters
+        )
+        return CpSatAttempts(task, parts)
+
+    def _obstacle_to_anchor(self, task: Task) -> str | None:
+        if self._has_own_horizon:
+            return "your horizon limits the times themselves"
+        if _ROOM_FOR_AN_ANCHOR * task.ample_cycle_time > self.horizon:
+            return "your constraints may need most of the horizon"
+        return None
+
+    def _note_on_objective(self) -> str:
+        units = "shop's" if self._reader.objective_text() in self._worths else "model's"
+        return f"The objective is your own, in the {units} units" + (
+            ", and negated." if is_maximised(self.model) else "."
+        )
+
+
+def _linear(expression: Any) -> tuple[dict[int, Fraction], Fraction]:
+    """The factor of each variable, by its index, and the constant."""
+    if not isinstance(expression, cp_model.LinearExpr):
+        return {}, to_fraction(expression, "an expression without variables", limited=False)
+    flat: Any = cp_model.FlatIntExpr(expression) if expression.is_integer() else cp_model.FlatFloatExpr(expression)
+    factors = (to_fraction(factor, limited=False) for factor in flat.coeffs)
+    terms = {variable.index: factor for variable, factor in zip(flat.vars, factors, strict=True)}
+    return terms, to_fraction(flat.offset, limited=False)
+
+
+def self_contained(instance: Instance, question: Question, grid: Number | None) -> CpSatModel:
+    """The model for a file. Its grid holds every fraction that the optimum could be, and its horizon is the shop's."""
+    rules = Rules.of(instance, question.durations, "anything")
+    if grid is None and question.limit is None:
+        wraps = rules.max_denominator(Evaluator(instance, question.durations).lower_bound) or rules.total
+        grid = Fraction(1, rules.scale * math.lcm(*range(1, min(wraps, _MOST_WRAPS_ON_ONE_GRID) + 1)))
+        if wraps > _MOST_WRAPS_ON_ONE_GRID:
+            warn(f"the model's cycle time is a multiple of {grid}, so it may be above the optimum by less than that")
+    cycles = 2 * span_in_cycles(Problem(rules)) + 1 if rules.shape.mixes else 1
+    horizon = rules.time(rules.total * cycles)
+    durations, limit, price = question
+    return CpSatModel(instance, durations=durations, cycle_time=limit, cycle_cost=price, grid=grid, horizon=horizon)

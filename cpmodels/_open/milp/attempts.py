@@ -1,0 +1,266 @@
+"""Running a MILP solver on a changed model. What an attempt adds to the model, it takes out again."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+
+from cpmodels._models.milp.formulation import Formulation
+from cpmodels._models.milp.program import objective_of
+from cpmodels._models.milp.proof import TOLERANCE
+from cpmodels._models.milp.solvers import Listener, Outcome, run_solver
+from cpmodels._open.aids import Aids
+from cpmodels._open.attempts import Attempt, Attempts, Found, Task
+from cpmodels._open.changes import TIMES
+from cpmodels._open.milp.exact import exact_schedule, simplest
+from cpmodels._open.milp.reading import Reader
+from cpmodels._open.milp.sharing import MilpSharing
+from graph_eval import InputError
+from graph_eval.seam.data import Stop, show
+
+# Where nothing bounds T, big-M is widened this often by this factor, for as long as that changes the answer.
+_WIDENINGS, _WIDER = 2, 16
+# The narrowest big-M is by far the fastest. So one this far above the warm start's T gets the first try, for this
+# share of the time.
+_NARROW, _NARROW_SHARE = Fraction(5, 4), 1 / 2
+# Tolerances are absolute. So the solver's unit of time puts T into the hundreds, unless some time is so much
+# longer than T that floating point could no longer hold it.
+_DIGITS_OF_T, _MOST_TIMES_T = 2, 10**5
+# Finding the times for given integers may run past the limit by this much.
+_POLISH_SECONDS = 5.0
+
+
+class Parts(NamedTuple):
+    """What a `MilpModel` is made of."""
+
+    shop: Formulation
+    reader: Reader
+    sharings: Sequence[MilpSharing]
+    cost: Any
+    solver: str
+    grid: Fraction | None
+    big_m: Fraction | None
+
+
+class MilpAttempts(Attempts):
+    """``values`` of a solution are pairs of a variable and its value."""
+
+    tightened = "big-M"
+
+    def __init__(self, task: Task, parts: Parts) -> None:
+        super().__init__(task)
+        self._parts, self._shop, self._model = parts, parts.shop, parts.shop.model
+        model, self._span = self._model, 0
+        self._points = [*model.start.values(), *model.event.values(), *model.window.values()]
+        if task.problem.mixing or parts.sharings:
+            distances = task.cycle_distances()
+            self._shop.shifts.restate(distances.moves())
+            for sharing in parts.sharings:
+                sharing.shifts.restate(sharing.cycles(distances))
+            self._span = math.floor(distances.farthest)
+        self._units, self._users_objective = self._solver_units(), objective_of(model)
+        self.set_big_m(parts.big_m or task.question.limit or task.ample_cycle_time)
+
+    def set_big_m(self, width: Fraction) -> None:
+        changes = self.task.changes
+        self._model.big_m = float(width)
+        self._model.leeway = float(2 * changes.added_time + changes.added_cycles * width)
+
+    def run(self, attempt: Attempt, stop: Stop) -> Found:
+        """A machine's operations span at most T. So big-M cuts off nothing once it is above every T that could win."""
+        limits = [limit for limit in (attempt.longest, self.task.question.limit) if limit is not None]
+        attempt = attempt._replace(longest=min(limits, default=None))
+        by_cycle_time = attempt.goal == "objective" and self.task.minimises_cycle_time
+        widths, best = self._widths(attempt, by_cycle_time), Found("unknown")
+        with self._prepared(attempt):
+            while True:
+                width = widths.pop(0)
+                is_a_guess = by_cycle_time and attempt.near and width == _NARROW * attempt.near.cycle_time and widths
+                found = self._solve(attempt, width, stop.within(stop.remaining * _NARROW_SHARE) if is_a_guess else stop)
+                if found.schedule and by_cycle_time and widths:
+                    if found.status == "optimal" and found.schedule.cycle_time <= width:
+                        return found
+                    widths = [found.schedule.cycle_time]
+                    attempt = attempt._replace(start=found)
+                elif found.schedule and (attempt.goal == "any solution" or _is_no_better(found, best)):
+                    return found
+                if found.status not in ("optimal", "infeasible") and not (is_a_guess and not stop):
+                    return self._unfinished(found, best, width if by_cycle_time else None, is_last=not widths)
+                if not widths and best.schedule and not found.schedule:
+                    return best._replace(status="feasible", bound=None)
+                if not widths:
+                    # An objective that gained from each widening might gain from the next.
+                    is_open = best.schedule is not None and not by_cycle_time
+                    return found._replace(status="feasible", bound=None) if is_open else found
+                best = found if found.schedule else best
+
+    def finish(self, found: Found, aids: Aids) -> Found:
+        """Leave the solution in the model's variables. From here on its values are exact, and by their ``id``."""
+        model, schedule, rules = self._model, found.schedule, self._shop.rules
+        assert schedule is not None
+        _restore(found.values)
+        origin = self._origin(aids)
+        for point in self._points:
+            point.set_value((point.value or 0) - origin, skip_validation=True)
+        hurried, largest = dict(schedule.hurried), float(max(schedule.ends))
+        exact = [(model.cycle_time, schedule.cycle_time)]
+        exact += zip(
+            [*model.start.values(), *model.duration.values()], schedule.starts + schedule.durations, strict=True
+        )
+        exact += [(model.event[rules.pickups[op]], start) for op, _, start in schedule.moves]
+        exact += [(hurry, hurried.get(op, Fraction(0))) for op, hurry in model.hurry.items()]
+        _restore([(variable, float(value)) for variable, value in exact])
+        values = {id(v): simplest(v.value, rules.scale, largest * (id(v) in self._units)) for v, _ in found.values}
+        return found._replace(values=values | {id(variable): value for variable, value in exact})
+
+    def _widths(self, attempt: Attempt, by_cycle_time: bool) -> list[Fraction]:
+        if self._parts.big_m is not None:
+            return [self._parts.big_m]
+        widenings = 0 if attempt.keeps_order else _WIDENINGS
+        widths = [self.task.ample_cycle_time * _WIDER**power for power in range(widenings + 1)]
+        widths = widths if attempt.longest is None else [attempt.longest]
+        if by_cycle_time and attempt.near and not attempt.keeps_order and _NARROW * attempt.near.cycle_time < widths[0]:
+            return [_NARROW * attempt.near.cycle_time, *widths]
+        return widths
+
+    def _unfinished(self, found: Found, best: Found, width: Fraction | None, is_last: bool) -> Found:
+        """A bound says nothing of what a narrow big-M has cut off, except that its T is longer."""
+        bound = found.bound
+        if bound is not None and not is_last:
+            bound = None if width is None else min(bound, width)
+        if best.objective is not None and (found.objective is None or best.objective < found.objective):
+            found = best
+        return found._replace(status="feasible" if found.schedule else "unknown", bound=bound)
+
+    @contextlib.contextmanager
+    def _prepared(self, attempt: Attempt) -> Iterator[None]:
+        model, objective = self._model, self._users_objective
+        with contextlib.ExitStack() as undo:
+            model.add_component(unique_component_name(model, "attempt"), block := pyo.Block())
+            undo.callback(model.del_component, block)
+            block.rules = pyo.ConstraintList()
+            for constraint in self._aids(attempt, objective.expr):
+                block.rules.add(constraint)
+            for point in self._points if attempt.aids.anchor else ():
+                undo.callback(point.setlb, point.lower)
+                point.setlb(None)
+            for part in [row.key for row in attempt.without] + [objective] * (attempt.goal != "objective"):
+                undo.callback(part.activate)
+                part.deactivate()
+            if attempt.goal != "objective":
+                block.objective = pyo.Objective(expr=self._parts.cost if attempt.goal == "cost" else 0)
+            yield
+
+    def _aids(self, attempt: Attempt, objective: Any) -> Iterator[Any]:
+        shop, model, aids = self._shop, self._model, attempt.aids
+        yield model.cycle_time >= float(aids.least_cycle_time)
+        if attempt.longest is not None:
+            yield model.cycle_time <= float(attempt.longest)
+        if aids.least_objective:
+            yield objective >= float(aids.least_objective)
+        if aids.anchor:
+            # A start, as a window need not lie on the grid.
+            yield model.start[0] == 0
+        for source, target, distance in aids.window_distances:
+            yield model.window[source] + distance / shop.unit <= model.window[target] + model.cycle_time
+        for one, other in aids.copies:
+            yield model.start[one] <= model.start[other]
+            if shop.rules.shape.is_pairs and shop.rules.least[one]:
+                yield shop.before(one, other) == 1
+        for slot, earlier, unit in aids.twins:
+            yield shop.choices.on(slot, unit) <= sum(shop.choices.on(other, unit - 1) for other in earlier)
+        if attempt.keeps_order and attempt.near:
+            shop.set_values(attempt.near)
+            decisions = (model.before, model.after, model.option, model.next, model.wrap, shop.shifts.block.cycle_digit)
+            yield from (binary == round(binary.value) for group in decisions for binary in group.values())
+
+    def _solve(self, attempt: Attempt, width: Fraction, stop: Stop) -> Found:
+        task, model, scope = self.task, self._model, self._scope(width)
+        if attempt.start:
+            _restore(attempt.start.values)
+        elif attempt.near:
+            self._shop.set_values(attempt.near)
+        self.set_big_m(width)
+        outcome = self._run_solver(stop, Listener(log=task.log))
+        if outcome.status == "unbounded":
+            raise InputError("the objective has no least value: bound the variables that it rewards")
+        if not outcome.solved:
+            return Found("infeasible" if outcome.status == "infeasible" else "unknown", scope=scope)
+        schedule = None
+        if self._polish():
+            schedule = exact_schedule(self._shop, attempt.longest, self._origin(attempt.aids))
+        if schedule is None:
+            return Found("unknown", scope="The solver's solution holds only within its tolerance, and was dropped.")
+        objective = task.value(attempt, schedule)
+        if task.changes.objective:
+            value = pyo.value(self._users_objective, exception=False) or 0
+            objective = simplest(value * int(self._users_objective.sense), self._shop.unit)
+        values = [(v, v.value) for v in model.component_data_objects(pyo.Var) if v.value is not None]
+        if attempt.goal == "any solution" or not math.isfinite(outcome.bound):
+            return Found("feasible", schedule, objective, None, values, scope)
+        margin = TOLERANCE * float(max(abs(objective), schedule.cycle_time, self._shop.rules.time(1)))
+        step = Fraction(10) ** math.floor(math.log10(margin))
+        bound = math.floor((outcome.bound - margin) / step) * step
+        is_optimal = outcome.status == "optimal" and objective - outcome.bound <= margin
+        return Found("optimal" if is_optimal else "feasible", schedule, objective, bound, values, scope)
+
+    def _run_solver(self, stop: Stop, listener: Listener) -> Outcome:
+        return run_solver(self._parts.solver, self._model, stop, self.task.seed, listener, units=self._units)
+
+    def _polish(self) -> bool:
+        """Keep the integers, and let the LP find the times again, so that no big-M leaks into them."""
+        variables = self._model.component_data_objects(pyo.Var)
+        integers = [v for v in variables if not (v.is_continuous() or v.fixed or v.value is None)]
+        for variable in integers:
+            variable.fix(round(variable.value) if variable.is_integer() else variable.value, skip_validation=True)
+        try:
+            return self._run_solver(Stop(_POLISH_SECONDS), Listener()).solved
+        finally:
+            for variable in integers:
+                variable.unfix()
+
+    def _origin(self, aids: Aids) -> float:
+        return min(start.value for start in self._model.start.values()) if aids.anchor else 0
+
+    def _solver_units(self) -> dict[int, float]:
+        """For each variable that is a time, what the solver should count it in."""
+        task, model = self.task, self._model
+        typical = float(max(task.load_bound, self._shop.rules.time(1), task.ample_cycle_time / _MOST_TIMES_T))
+        unit = 10.0 ** (math.floor(math.log10(typical)) - _DIGITS_OF_T)
+        known = self._parts.reader.known.items()
+        units = {identity: unit for identity, variable in known if variable.role in TIMES}
+        for shifts in (self._shop.shifts, *(sharing.shifts for sharing in self._parts.sharings)):
+            units |= dict.fromkeys(map(id, shifts.block.digit_time.values()), unit)
+        # A variable of the user's takes its unit from the times that it is added to.
+        for row in task.changes.rows:
+            factors = [abs(term.factor) for term in row.terms if term.variable.role in TIMES]
+            for variable, factor, _ in row.terms if factors and row.ranges else ():
+                if variable.role == "own" and variable.identity and factor:
+                    units.setdefault(variable.identity[1], unit * max(factors) / abs(factor))
+        continuous = {id(v) for v in model.component_data_objects(pyo.Var) if v.is_continuous()}
+        return {identity: size for identity, size in units.items() if identity in continuous}
+
+    def _scope(self, width: Fraction) -> str:
+        grid = self._parts.grid
+        times = "continuous times" if grid is None else f"times that are multiples of {show(grid)}"
+        span = f", with at most {self._span} cycles between two operations" if self._span else ""
+        return (
+            f"The status and the bound hold, to a relative tolerance of {TOLERANCE:g}, for this model's schedules with "
+            f"{times}, in which a machine's operations span at most {float(width):g}{span}."
+        )
+
+
+def _is_no_better(found: Found, best: Found) -> bool:
+    if found.objective is None or best.objective is None or found.status != "optimal":
+        return False
+    return found.objective >= best.objective - TOLERANCE * abs(best.objective)
+
+
+def _restore(values: Sequence[tuple[Any, float]]) -> None:
+    for variable, value in values:
+        if not variable.fixed:
+            variable.set_value(value, skip_validation=True)

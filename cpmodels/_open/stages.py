@@ -1,0 +1,137 @@
+"""Solving a changed model: a first solution, the best one, and then the least cost or the conflict."""
+
+import math
+import time
+from fractions import Fraction
+
+from cpmodels._open.aids import Aids
+from cpmodels._open.attempts import Attempt, Attempts, Found
+from cpmodels._open.conflicts import small_conflict
+from graph_eval import Schedule
+from graph_eval.seam.data import Stop, show
+
+# Choosing the times for a given order gets at most this share of the time that is left.
+_ONE_ORDER_SHARE = 1 / 2
+# What the search for T leaves to the cost, as a share of the time and at most in seconds.
+_COST_SHARE, _MOST_COST_SECONDS = 1 / 10, 2.0
+# The least cost and the conflict are extras. Each gets these seconds, and this multiple of what the answer took.
+_EXTRA_SECONDS, _EXTRA_FACTOR = 5.0, 2
+
+
+class Stages:
+    """``best`` has the answer so far. ``aids`` is None for the safe model, which takes no short cut."""
+
+    def __init__(self, attempts: Attempts, aids: Aids | None, grid: Fraction | None, stop: Stop) -> None:
+        self._attempts, self._task, self._stop = attempts, attempts.task, stop
+        self._is_aided, self._aids, self._began = aids is not None, aids or Aids(), time.monotonic()
+        self._bound = self._aids.least_objective
+        if self._task.minimises_cycle_time and aids:
+            self._bound = math.ceil(aids.least_cycle_time / grid) * grid if grid else aids.least_cycle_time
+        rules = self._task.problem.rules
+        self._has_cost_second = self._task.minimises_cycle_time and any(
+            task.cost and least < wished
+            for task, least, wished in zip(rules.instance.operations, rules.least, rules.wished, strict=True)
+        )
+        self.best = Found("unknown")
+        self.aids_used = self._aids.described()
+        self.notes: list[str] = []
+        self.conflict: tuple[str, ...] = ()
+
+    def run(self, near: Schedule | None) -> None:
+        reserve = min(self._stop.remaining * _COST_SHARE, _MOST_COST_SECONDS) if self._has_cost_second else 0
+        stop = self._stop.within(self._stop.remaining - reserve)
+        if self._is_aided:
+            self._find_a_first_solution(near, stop)
+        if self.best.status != "infeasible":
+            self._find_the_best(near, stop)
+        if self.best.status == "infeasible":
+            self._name_a_conflict()
+        elif self.best.schedule:
+            if self._has_cost_second:
+                self._lower_the_cost()
+            self.best = self._attempts.finish(self.best, self._aids)
+
+    def _find_a_first_solution(self, near: Schedule | None, stop: Stop) -> None:
+        if near and self._time_the_order(near, stop):
+            return
+        # Narrow ranges are searched far sooner, but only the widest can say that there is no solution.
+        for longest in (None,) if self._task.question.limit else (self._task.ample_cycle_time, None):
+            found = self._attempts.run(Attempt("any solution", self._aids, longest, near=near), stop)
+            if found.status != "infeasible":
+                break
+        self.best = found._replace(status="feasible", bound=None) if found.schedule else found
+        if found.schedule:
+            self._time_the_order(found.schedule, stop)
+
+    def _time_the_order(self, schedule: Schedule, stop: Stop) -> bool:
+        attempt = Attempt("objective", self._aids, self._longest(), near=schedule, keeps_order=True)
+        found = self._attempts.run(attempt, stop.within(stop.remaining * _ONE_ORDER_SHARE))
+        if self._is_as_good(found):
+            self.best = found._replace(status="feasible", bound=None)
+        return found.schedule is not None
+
+    def _find_the_best(self, near: Schedule | None, stop: Stop) -> None:
+        first, bounds = self.best if self.best.schedule else None, [self._bound]
+        if not self._meets(self._bound):
+            if (longest := self._longest()) is not None:
+                tightened = self._attempts.tightened
+                self.aids_used.append(f"T <= {show(longest)} from a first solution, for a tight {tightened}")
+            found = self._attempts.run(Attempt("objective", self._aids, longest, first, near), stop)
+            if first is None or self._is_as_good(found):
+                self.best = found
+            elif found.status == "optimal":
+                # The two differ by the solver's tolerance.
+                self.best = first._replace(status="optimal", scope=found.scope)
+            bounds.append(found.bound)
+        bound = max((bound for bound in bounds if bound is not None), default=None)
+        self.best = self.best._replace(bound=bound, status="optimal" if self._meets(bound) else self.best.status)
+
+    def _lower_the_cost(self) -> None:
+        """First within the order, which is quick and gains most. Then among all orders that have this T."""
+        is_least = False
+        for keeps_order in (True, False):
+            schedule = self.best.schedule
+            assert schedule is not None
+            if not schedule.cost:
+                return
+            attempt = Attempt("cost", self._aids, schedule.cycle_time, self.best, schedule, keeps_order)
+            found = self._attempts.run(attempt, self._time_for_an_extra())
+            if found.schedule and found.schedule.cost <= schedule.cost:
+                cycle_time = found.schedule.cycle_time
+                self.best = self.best._replace(schedule=found.schedule, objective=cycle_time, values=found.values)
+            is_least = found.status == "optimal"
+        ending = "is the least at this T" if is_least else "is not proved the least at this T"
+        self.notes.append(f"The cost was minimised second, and {ending}.")
+
+    def _name_a_conflict(self) -> None:
+        problem, aids, stop = self._task.problem, self._aids.for_any_part(), self._time_for_an_extra()
+        rows = [row for row in self._task.changes.rows if row.key is not None]
+        conflict, is_minimal = small_conflict(
+            rows, lambda without: self._attempts.run(Attempt("any solution", aids, without=without), stop).status
+        )
+        self.conflict = tuple(row.text(problem) for row in conflict)
+        narrowed = [row.text(problem) for row in self._task.changes.rows if row.key is None]
+        if conflict:
+            size = "Each is needed for that" if is_minimal else "Time ran out before this set was made smallest"
+            listed = "; ".join(self.conflict)
+            self.notes.append(f"Your constraints make the model infeasible. These conflict: {listed}. {size}.")
+        else:
+            self.notes.append("The model is infeasible even without the constraints that you added.")
+        if narrowed:
+            self.notes.append(f"These ranges and assumptions were kept throughout: {'; '.join(narrowed)}.")
+
+    def _longest(self) -> Fraction | None:
+        """No solution with a longer T is as good as the best so far."""
+        objective, price = self.best.objective, self._task.question.price
+        if objective is None or self._task.changes.objective:
+            return None
+        return objective if self._task.minimises_cycle_time else objective / price if price else None
+
+    def _is_as_good(self, found: Found) -> bool:
+        return found.objective is not None and (self.best.objective is None or found.objective <= self.best.objective)
+
+    def _meets(self, bound: Fraction | None) -> bool:
+        return bound is not None and self.best.objective is not None and self.best.objective <= bound
+
+    def _time_for_an_extra(self) -> Stop:
+        return self._stop.within(_EXTRA_SECONDS + _EXTRA_FACTOR * (time.monotonic() - self._began))
