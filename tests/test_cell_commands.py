@@ -80,6 +80,16 @@ def test_an_order_is_checked_at_just_the_claimed_cycle_time(cli, claimed, words)
     assert cli("check", "shop.json", "claim.json", "--tolerance", 10).status == 0
 
 
+@pytest.mark.parametrize("seed", range(0, 16, 4))
+def test_a_claimed_cycle_time_is_judged_as_the_oracle_does(cli, seed):
+    shop, plan = cell_with_plan(seed)
+    cpmodels.write(shop, "shop.json")
+    least = cell_oracle.plan_cycle_time(shop, plan)
+    for claimed in (least * Fraction(99, 100), least, least * Fraction(21, 20), least * 2, 10_000):
+        Path("claim.json").write_text(json.dumps({"order": order_of(shop, plan), "cycle_time": str(claimed)}))
+        assert cli("check", "shop.json", "claim.json").status == (not cell_oracle.plan_allows(shop, plan, claimed))
+
+
 ROUND_TRIP = [
     Operation("A", 2),
     Operation("B", 1, vehicle="robot", blocking=True),
