@@ -61,6 +61,7 @@ def _plan(analysis: Analysis) -> dict[str, Any]:
     schedule, instance = analysis.schedule, analysis.schedule.instance
     has_few_pieces = wording.pieces_per_cycle(instance) <= _MOST_ROWS_IN_A_VIEW
     vehicles = used_vehicles(instance) if len(instance.machines) <= _MOST_ROWS_IN_A_VIEW else []
+    has_ranges = any(option.min != option.max for step in instance.steps for option in step.options)
     return {
         "by_machine": Drawing(MachineChart(analysis)),
         "by_job": Drawing(JobChart(analysis)) if has_few_pieces else None,
@@ -72,7 +73,7 @@ def _plan(analysis: Analysis) -> dict[str, Any]:
         "utilisation": tables.utilisation_rows(analysis),
         "programme": tables.programme_rows(schedule),
         "jobs": tables.job_rows(analysis),
-        "durations": tables.duration_rows(analysis) if analysis.cycle_times else None,
+        "durations": tables.duration_rows(analysis) if has_ranges and analysis.cycle_times else None,
         "operations": tables.operation_rows(analysis, with_slack=True),
     }
 
