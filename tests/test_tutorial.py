@@ -35,7 +35,7 @@ def test_the_tutorial(cli, capfd):
             assert re.fullmatch(as_pattern(text), printed), f"the tutorial shows\n{text}\nbut the output is\n{printed}"
     assert "29 minutes" in Path("plan.html").read_text("utf-8")
     assert "other durations" not in Path("plan.html").read_text("utf-8"), "no operation has any"
-    assert "31 minutes" in Path("fresh-shafts.html").read_text("utf-8")
+    assert "31 minutes" in Path("quick-shafts.html").read_text("utf-8")
     assert {"summary", "schedule", "utilisation", "lathe#2", "robot"} < set(
         openpyxl.load_workbook("plan.xlsx").sheetnames
     )
