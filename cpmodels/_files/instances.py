@@ -1,8 +1,10 @@
 """Reading and writing instances, in every format."""
 
+import gc
 import os
 import warnings
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -110,10 +112,23 @@ def understand(
         raise InputError(f"read needs the path of a file, not {shorten(path)}")
     reading = reading_options(path, decimal, time_unit, columns)._replace(sheet=sheet, layout=layout)
     changes = {key: value for key, value in changes.items() if value is not None}
-    with located(path):
-        entries = entries_of(reading, encoding)
-        wanted = entries if every and pick is None else [picked(entries, pick)]
-    return [_understood(entry, reading, setups, encoding, changes) for entry in wanted]
+    with _collector_paused():
+        with located(path):
+            entries = entries_of(reading, encoding)
+            wanted = entries if every and pick is None else [picked(entries, pick)]
+        return [_understood(entry, reading, setups, encoding, changes) for entry in wanted]
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large file makes a million objects that all stay alive. Searching them for garbage only takes time."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 def _understood(
