@@ -46,10 +46,17 @@ def to_fraction(value: object, what: str = "a number", *, limited: bool = True) 
 
 def to_amount(value: object, what: str) -> Fraction:
     """A time or a price, which cannot be negative."""
+    if type(value) is int and 0 <= value <= MAX_MAGNITUDE:
+        return _whole(value)
     exact = to_fraction(value, what)
     if exact.numerator < 0:
         raise InputError(f"{what} ({show(exact)}) is negative")
     return exact
+
+
+@lru_cache(maxsize=4096)  # A large shop has the same times over and over, and a Fraction is slow to make.
+def _whole(value: int) -> Fraction:
+    return Fraction(value)
 
 
 def to_seed(value: object) -> int:

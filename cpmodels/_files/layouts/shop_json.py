@@ -1,5 +1,6 @@
 """Our own JSON, in both directions."""
 
+from functools import lru_cache
 from typing import Any
 
 from cpmodels._files.files import located
@@ -48,13 +49,25 @@ def _job(value: Any) -> Job:
     job, operations = members(value, "a job", ("name", "operations", "quantity", "pallets"), ["operations"]), []
     for number, step in enumerate(items(job.pop("operations"), "operations"), 1):
         try:
-            given = members(step, "an operation", _OPERATION_KEYS)
-            operations.append(Operation(name=_name(given.pop("name", "")), **given))
+            operations.append(_operation(step))
         except InputError as error:
             machine = step.get("machine") if isinstance(step, dict) else None
             on = f" on machine {shorten(machine)}" if isinstance(machine, str) else ""
             raise InputError(f"operation {_label(step, number)}{on}: {error}") from None
     return Job(operations, _name(job.pop("name", "")), **job)
+
+
+def _operation(value: Any) -> Operation:
+    if type(value) is dict and len(value) == 2:
+        machine, duration = value.get("machine"), value.get("duration")
+        if type(machine) is str and type(duration) is int:
+            return _plain_operation(machine, duration)
+    given = members(value, "an operation", _OPERATION_KEYS)
+    return Operation(name=_name(given.pop("name", "")), **given)
+
+
+# Operations are immutable, and a large shop has the same ones many times.
+_plain_operation = lru_cache(maxsize=1 << 15)(Operation)
 
 
 def _name(value: Any) -> Any:
