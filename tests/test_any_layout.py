@@ -82,6 +82,14 @@ def step_cells(routes):
     return lines([["job", "Op 1", "Op 2", "Op 3"], *([job, *row] for job, row in enumerate(cells))], ",")
 
 
+def routed_columns(routes, machines):
+    rows = [["job", "route", *(f"M{k}" for k in range(machines + 1))]]
+    for job, route in enumerate(routes):
+        own = dict(step[0] for step in route)
+        rows.append([job, "-".join(f"M{k}" for k in own), *(own.get(k, "") for k in range(machines + 1))])
+    return lines(rows, ",")
+
+
 def minizinc(routes, m):
     arrays = {"machine": visits(routes), "duration": times(routes)}
     return f"n_jobs = {len(routes)};\n" + "".join(
@@ -107,6 +115,7 @@ WRITERS = {
     "rows with lists": ("flexible", lambda r, m: operations(r, listed=True)),
     "numbered columns": ("any", lambda r, m: numbered_columns(r)),
     "step cells": ("flexible", lambda r, m: step_cells(r)),
+    "routed columns": ("job", routed_columns),
     "lists": ("any", lambda r, m: lists(r)),
     "flow table": ("flow", lambda r, m: lines(named(times(r), "", "M"), ",")),
     "two tables": ("job", lambda r, m: lines([*named(times(r), "job", "O"), [], *named(visits(r), "job", "O")], ",")),

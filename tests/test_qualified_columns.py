@@ -6,8 +6,7 @@ import pytest
 
 import cpmodels
 from cpmodels import InputError
-from cpmodels._files.instances import instance_files
-from tests.files import read, routes
+from tests.files import read, routes, saved
 
 
 @pytest.mark.parametrize(
@@ -104,6 +103,9 @@ def test_flexible_shops_as_papers_print_them(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("job,route,M1,M2,M3\nA,M2-M1,3,4,5\nB,M3-M1,1,,2\n", 'line 2: "M3" has a time'),
+        ("job,route,M1,M2\nA,M2-M1,3,4\nB,M1-M2-M1,1,2\n", "line 3: the route"),
+        ("job,machine,time,max wait\nhub,saw,3,none\n", "no wait or no limit"),
         ("job,machine,pcs/h\nhub,saw,0\n", "line 2: the rate"),
         ("job,Saw (pcs/h),Mill (pcs/h)\nhub,3,4\nrod,5,6\n", "time of one piece"),
         ("job,machine,time,Alt machine 1,Alt machine 2,Alt time\nhub,a,1,b,c,2\n", "its own column of times"),
@@ -118,8 +120,35 @@ def test_what_cannot_be_honoured_is_refused(tmp_path, text, cause):
         read(tmp_path, text)
 
 
+def test_a_zero_among_choices_is_no_choice(tmp_path):
+    shop = read(tmp_path, "job,op,M1,M2,M3\nJ1,1,3,0,4\nJ1,2,0,2,0.0\n")
+    assert (routes(shop), "cannot do" in shop.notes[0]) == ("M1 3 | M3 4, M2 2", True)
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [("Machine sequence", "M2-M1", "M3-M1"), ("Sequence", "2-1", "3-1"), ("Route", "M2 > M1", "M3 > M1")],
+)
+def test_a_route_beside_a_column_for_each_machine(tmp_path, header, first, second):
+    shop = read(tmp_path, f"job,{header},M1,M2,M3\nA,{first},3,4,\nB,{second},1,0,2\n")
+    assert (routes(shop), shop.notes) == ("M2 4, M1 3; M3 2, M1 1", ())
+
+
+def test_a_table_of_several_instances(tmp_path):
+    text = "instance,job,machine,time\none,1,saw,3\none,1,mill,4\ntwo,1,mill,5\n,1,saw,6\n"
+    shops = cpmodels.read_all(saved(tmp_path, text))
+    assert [(shop.name, routes(shop), shop.notes) for shop in shops] == [
+        ("one", "saw 3, mill 4", ()),
+        ("two", "mill 5, saw 6", ()),
+    ]
+    with pytest.raises(InputError, match="1 one, 2 two"):
+        read(tmp_path, text)
+    assert len(read(tmp_path, text, columns={"ignore": "instance"}).steps) == 4
+
+
 def test_a_folder_of_instances_may_have_a_licence(tmp_path):
-    for name in ("LICENSE", "README.md", "~$plan.xlsx", "mk01.txt"):
+    for name in ("LICENSE", "README.md", "~$plan.xlsx"):
         (tmp_path / name).touch()
+    saved(tmp_path, "job,machine,time\nhub,saw,3\n", "cell.csv")
     with pytest.warns(cpmodels.InputWarning, match='ignoring "LICENSE", "README.md"'):
-        assert instance_files(tmp_path) == [tmp_path / "mk01.txt"]
+        assert [shop.name for shop in cpmodels.read_all(tmp_path)] == ["cell"]

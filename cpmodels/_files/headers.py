@@ -253,7 +253,8 @@ def account_for(header: Header) -> None:
     """Record which column became which field."""
     for field, column in sorted(header.columns.items(), key=lambda pair: pair[1]):
         unit = f", in {unit_name(header.units[field])}" if field in header.units else ""
-        used(f"column {shorten(header.row.cells[column])}", field.rstrip(" 0123456789") + unit)
+        what = field if field.startswith("duration on ") else field.rstrip(" 0123456789")
+        used(f"column {shorten(header.row.cells[column])}", what + unit)
 
 
 def flag(field: str, label: str) -> str:
@@ -267,7 +268,8 @@ def _takes_flags(kind: Kind) -> bool:
 
 def _hint(ignored: list[str], header: Header, kind: Kind) -> str:
     for label in ignored if _takes_flags(kind) else ():
-        for field, hints in _HINTS.items():
+        # A minimum wait is not the limit that its "wait" suggests.
+        for field, hints in _HINTS.items() if words(label)[:1] not in [("min",), ("minimum",)] else ():
             if field not in header.columns and set(hints.split()).intersection(words(label)):
                 return f"; if {shorten(label)} is the {field}, give {flag(field, label)}"
         if kind.needs and not header.columns.keys() & DURATIONS:

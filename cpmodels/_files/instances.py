@@ -80,11 +80,13 @@ def read(
 
 
 def read_all(path: PathLike, **options: Any) -> list[Instance]:
-    """Every instance of a file, unless ``pick`` names one. The options are those of `read`."""
-    return [understood.instance for understood in understand(path, every=True, **options)]
+    """Every instance of a file or a folder, unless ``pick`` names one. The options are those of `read`."""
+    is_folder = isinstance(path, str | os.PathLike) and os.path.isdir(path)  # noqa: PTH112 - never raises
+    files: list[PathLike] = [*_instance_files(Path(path))] if is_folder else [path]
+    return [understood.instance for file in files for understood in understand(file, every=True, **options)]
 
 
-def instance_files(folder: Path) -> list[Path]:
+def _instance_files(folder: Path) -> list[Path]:
     """The files of a folder, without hidden ones, a spreadsheet's locks and documentation."""
     files = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$")))
     if about := [path.name for path in files if is_documentation(path.name)]:

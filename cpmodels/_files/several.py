@@ -1,4 +1,4 @@
-"""Files that hold several instances: archives, lists in JSON, and the texts of OR-Library and Taillard."""
+"""Files that hold several instances: archives, lists in JSON, tables, and the texts of OR-Library and Taillard."""
 
 import re
 from collections.abc import Iterator
@@ -10,14 +10,17 @@ from cpmodels._files.account import Account, kept
 from cpmodels._files.archives import Member, unpack
 from cpmodels._files.content import Content, content_of
 from cpmodels._files.files import read_bytes
+from cpmodels._files.headers import header_of
 from cpmodels._files.labels import folded
 from cpmodels._files.number_lines import CAPTION, Line, Numbers, is_index
+from cpmodels._files.sheets import Row
 from cpmodels._files.source import Reading, Source
 from graph_eval import InputError
 from graph_eval.seam.data import shorten, suggestion
 
 _HEADING = re.compile(r"[\s#+*=-]*+(?:instance|problem)\b[\s:=]*+([^\s:]+)[\s#+*=:-]*", re.IGNORECASE)
 _MOST_LISTED = 200
+_OF_INSTANCES = ("instance", "instanceid", "instancename", "problem", "problemid", "scenario")
 _OF_ROWS = frozenset(["job", "jobid", "product", "part", "operations"])
 
 #: An instance's name if it has one, its content, and the line that this begins on.
@@ -81,6 +84,7 @@ def _sources(member: Member, reading: Reading, encoding: str | None) -> Iterator
     path = PurePosixPath(member.name)
     whole = Source(content, path.stem, path.suffix.lower(), reading)
     parts = list(_listed_shops(content.document) if content.text is None else _texts(content.text, whole.numbers))
+    parts = parts or list(_named_rows(whole))
     if not parts:
         yield whole
     for number, (name, part, first_line) in enumerate(parts, 1):
@@ -95,6 +99,35 @@ def _listed_shops(document: object) -> Iterator[_Part]:
         isinstance(e, dict) and list in map(type, e.values()) and _OF_ROWS.isdisjoint(map(folded, e)) for e in entries
     ):
         yield from ((str(entry.get("name") or ""), Content(document=entry), 1) for entry in entries)
+
+
+def _named_rows(source: Source) -> Iterator[_Part]:
+    """One table of operations whose column "instance" tells the shops apart."""
+    sheets = source.content.sheets
+    header = header_of(sheets[0], source.reading.kind) if len(sheets) == 1 else None
+    if not header:
+        return
+    free = {
+        folded(label): column for column, label in enumerate(header.row.cells) if column not in header.columns.values()
+    }
+    column = next(
+        (free[label] for label in _OF_INSTANCES if label in free and label not in source.reading.kind.chosen), None
+    )
+    if column is None:
+        return
+    groups, name = dict[str, list[Row]](), ""
+    for row in sheets[0].rows[header.first :]:
+        name = name if row.cells == header.row.cells else row.cell(column) or name
+        groups.setdefault(name, []).append(row)
+    if len(groups) > 1 and len(source.all_tables) > 1:
+        raise InputError("the table lists several instances, and further tables follow it; give each its own file")
+    for name, rows in groups.items() if len(groups) > 1 else ():
+        own = (_without_cell(row, column) for row in (*sheets[0].rows[: header.first], *rows))
+        yield name, Content(sheets=(sheets[0]._replace(rows=[row for row in own if any(row.cells)]),)), 1
+
+
+def _without_cell(row: Row, column: int) -> Row:
+    return Row(row.number, row.cells[:column] + row.cells[column + 1 :])
 
 
 def _texts(text: str, numbers: Numbers | None) -> Iterator[_Part]:

@@ -50,6 +50,7 @@ _PALLETS = "pallets pallet fixtures carriers palletlimit numberofpallets numbero
 _COUNT = (
     "count machinecount numberofmachines noofmachines nrofmachines nomachines nummachines nmachines nbmachines "
     "machineqty machinequantity qtymachines parallelmachines identicalmachines availablemachines machinesavailable "
+    "machineunits "
     "parallelunits numberofunits numberofstations stationcount resourcecount numberofresources anzahlmaschinen"
 )
 _VEHICLE = (

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 import cpmodels
 from cpmodels._bench import table as store
-from cpmodels._files.instances import instance_files, read_all
+from cpmodels._files.instances import read_all
 from cpmodels._files.json_text import approximately
 from cpmodels._result.content_key import content_key
 from cpmodels._show.text import aligned
@@ -107,7 +107,4 @@ def _solve_for_table(instance: Instance, options: Namespace) -> tuple[cpmodels.R
 
 
 def _instances(options: Namespace) -> list[Instance]:
-    paths = []
-    for path in map(Path, options.instances):
-        paths += instance_files(path) if path.is_dir() else [path]
-    return [instance for path in paths for instance in read_all(path, **reading_keywords(options))]
+    return [instance for path in options.instances for instance in read_all(path, **reading_keywords(options))]

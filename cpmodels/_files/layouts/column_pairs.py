@@ -15,7 +15,7 @@ from cpmodels._files.notation import unit_name
 from cpmodels._files.sheets import Row, Sheet
 from cpmodels._files.source import Source
 from cpmodels._files.tables.lists import SAME_STEP
-from cpmodels._files.tables.records import Listing, Record, listing_of
+from cpmodels._files.tables.records import Listing, Record, lenient, listing_of
 from cpmodels._files.tables.shop import shop_of
 from cpmodels._files.vocabulary import DURATIONS, TIMES, Kind
 from graph_eval import InputError, Instance
@@ -50,10 +50,7 @@ def _read(source: Source) -> Instance | None:
     if not (found := _found(source)):
         return None
     table, index, first, groups = found
-    kind = source.reading.kind
-    # The numbered columns stand in for those that a table needs, and a row needs no name.
-    lenient = Kind(kind.name, {"job": kind.synonyms["job"]}, (), chosen=kind.chosen)
-    listing = listing_of(table, _header(table, index, first, groups, kind), source.reading._replace(kind=lenient))
+    listing = listing_of(table, _header(table, index, first, groups, source.reading.kind), lenient(source.reading))
     return shop_of(_one_step_each(listing, groups), source)
 
 

@@ -157,6 +157,8 @@ def _listing(grid: Grid, header: Header, kind: Kind, is_turned: bool) -> Listing
     for record in rows:
         shared = {field: cell for field, cell in record.cells.items() if field not in machines}
         filled = [field for field in machines if record.cells.get(field, "x").lower() not in _CANNOT]
+        if are_choices:
+            filled = _without_zeros(filled, record)
         if not filled or (table.delimiter and len(record.row.cells) <= header.columns[list(machines)[-1]]):
             raise InputError(f"{record.place}: the row lacks times; is the file cut short?")
         for field in filled:
@@ -183,6 +185,14 @@ def _listing(grid: Grid, header: Header, kind: Kind, is_turned: bool) -> Listing
             note("a job skips each machine for which it has no time")
     labels = {field: header.label(field) for field in others} | {"machine": "machine", "duration": "duration"}
     return Listing(records, labels, {"duration": grid.unit} if grid.unit else {}, [grid.table], [])
+
+
+def _without_zeros(fields: list[str], record: Record) -> list[str]:
+    """Among the machines to choose from, one that took no time would always be chosen."""
+    timed = [field for field in fields if record.cells[field].strip("0.,")]
+    if timed and timed != fields:
+        warn("a 0 beside other machines' times was read as a machine that cannot do the operation")
+    return timed or fields
 
 
 LAYOUT = Layout("machine-columns", "a table of times with a column for each machine", _read)

@@ -11,7 +11,7 @@ from cpmodels._files.sheets import Row, Sheet
 from cpmodels._files.source import Source
 from cpmodels._files.tables.cells import as_cell
 from cpmodels._files.tables.lists import SAME_STEP, machines_with_times
-from cpmodels._files.tables.records import Listing, Record, listing_of
+from cpmodels._files.tables.records import Listing, Record, lenient, listing_of
 from cpmodels._files.tables.shop import shop_of
 from cpmodels._files.vocabulary import Kind
 from graph_eval import InputError, Instance
@@ -30,10 +30,8 @@ def _read(source: Source) -> Instance | None:
         for index, row in enumerate(table.rows[: min(MOST_TITLE_ROWS, len(table.rows) - 1)]):
             columns = _step_columns(row)
             if len(columns) > 1 and _options(table.rows[index + 1].cell(columns[0])):
-                # The steps stand in for the columns that a table needs.
-                lenient = Kind(kind.name, {"job": kind.synonyms["job"]}, (), chosen=kind.chosen)
                 header = _header(table, index, columns, kind)
-                listing = listing_of(table, header, source.reading._replace(kind=lenient))
+                listing = listing_of(table, header, lenient(source.reading))
                 return shop_of(_one_step_each(listing, len(columns)), source)
     return None
 

@@ -141,6 +141,8 @@ class Fields:
                     continue
                 if name not in DURATIONS and not cell[0].isdigit():
                     is_wait = name.startswith("max_wait")
+                    if is_wait and cell.lower() == "none":
+                        raise InputError(f'{name} "{cell}" could be no wait or no limit; write 0, or leave it empty')
                     if is_wait and cell.lower() in _NO_WAIT:
                         cell = "0"
                     elif cell.lower() in (UNLIMITED if is_wait else ("none", "n/a", "null", "nan")):

@@ -8,7 +8,7 @@ from cpmodels._files.files import warn
 from cpmodels._files.headers import Header, account_for, require_complete
 from cpmodels._files.sheets import NOTHING, Broken, Row, Sheet
 from cpmodels._files.source import Reading
-from cpmodels._files.vocabulary import TIMES
+from cpmodels._files.vocabulary import TIMES, Kind
 from graph_eval import InputError
 from graph_eval.seam.data import MAX_OPERATIONS, shorten
 
@@ -60,6 +60,12 @@ def listing_of(sheet: Sheet, header: Header, reading: Reading) -> Listing:
         [sheet],
         [row for row in sheet.rows[: header.first] if row.number < header.row.number],
     )
+
+
+def lenient(reading: Reading) -> Reading:
+    """For a layout whose own columns stand in for those that a table of operations needs."""
+    kind = reading.kind
+    return reading._replace(kind=Kind(kind.name, {"job": kind.synonyms["job"]}, (), chosen=kind.chosen))
 
 
 def records_of(sheet: Sheet, header: Header) -> list[Record]:
