@@ -1,0 +1,46 @@
+"""The page on files has a true example of each layout, and lists each column."""
+
+import re
+
+import pytest
+
+from cpmodels._files.instances import understand
+from cpmodels._files.labels import meaning
+from cpmodels._files.layouts.choice import LAYOUTS
+from cpmodels._files.vocabulary import OPERATIONS
+from tests.files import saved
+from tests.shops import ROOT
+
+PAGE = (ROOT / "docs/files.md").read_text("utf-8")
+#: The other cells of each row, by the names in its first.
+ROWS = {
+    name: cells
+    for first, *cells in (line.strip("|").split("|") for line in PAGE.splitlines() if line.startswith("| `"))
+    for name in re.findall("`(.+?)`", first)
+}
+SAME_SHOP = [[(1, 13), (2, 12)], [(2, 14), (1, 11)]]
+FLOW_SHOP = [[(1, 13), (2, 12)], [(1, 11), (2, 14)], [(1, 15), (2, 16)]]
+OTHER_SHOPS = {
+    "machine-columns": FLOW_SHOP[:2],
+    "flow-by-job": FLOW_SHOP,
+    "flow-by-machine": FLOW_SHOP,
+    "json-rows": [[(1, 13)]],
+    "scheduleopt": [[(1, 13)]],
+}
+
+
+@pytest.mark.parametrize("layout", [layout.name for layout in LAYOUTS if layout.name != "json"])
+def test_the_example_of_a_layout(tmp_path, layout):
+    text = ROWS[layout][-1].strip().replace("`", "").replace("<br>", "\n") + "\n"
+    (understood,) = understand(saved(tmp_path, text))
+    found = [[(int(op.machine[-1]), op.min) for op in job.operations] for job in understood.instance.jobs]
+    assert (understood.layout.name, found) == (layout, OTHER_SHOPS.get(layout, SAME_SHOP))
+
+
+@pytest.mark.parametrize("field", OPERATIONS.synonyms)
+def test_the_spellings_of_a_column(field):
+    spellings = [spelling for spelling in re.split("[,;]", ROWS[field][0]) if spelling.strip()]
+    # A routing's number is a job only beside a column of machines.
+    fields = {meaning(spelling, OPERATIONS).field for spelling in spellings if spelling != " routing ID "}
+    assert all(ROWS.get(other) == ROWS[field] for other in fields), fields
+    assert field in fields or not spellings
