@@ -1,16 +1,12 @@
 """Shops with blocking, without waits, or with a choice of machines: ours against the short CP-SAT model."""
 
-import argparse
 import csv
-import subprocess
-import sys
 from itertools import product
-from pathlib import Path
 from statistics import median
 
 from cell_baselines import short_cpsat
 from cell_shops import variant
-from common import TEN_BY_TEN, Selection, Table, outcome
+from common import Selection, Table, outcome
 
 import cpmodels
 
@@ -20,22 +16,8 @@ PROVED = {"blocking": ("la01", "la02", "la05"), "no-wait": ("la01", "ft10"), "fl
 # There are over fifty of them, and those that are not proved take all of this.
 SECONDS_FOR_A_VARIANT = 6
 
-# Run by another checkout's Python code, so it uses only what every release has.
-_TIME_THE_PAPERS_SHOP = """
-import sys, cpmodels, graph_eval
-graph_eval.compile_kernels()
-results = [cpmodels.solve(cpmodels.read(path), time_limit=float(sys.argv[1])) for path in sys.argv[2:]]
-print(sum(result.status == "optimal" for result in results), sum(result.runtime for result in results))
-"""
 
-
-class Options(Selection):
-    def add_options(self, parser: argparse.ArgumentParser) -> None:
-        super().add_options(parser)
-        parser.add_argument("--release", type=Path, help="a checkout of release 0.1.0, for the part named paper")
-
-
-def proofs(given: Options) -> None:
+def proofs(given: Selection) -> None:
     columns = "shop", "cycles in the shop", "`auto`", "short CP-SAT", "share of its time"
     table, ours, theirs = Table(PAGE, "Blocking, no waits and alternatives", *columns), [], []
     shops = [(name, kind) for kind, names in PROVED.items() for name in names if given.wants(f"{kind} {name}")]
@@ -55,7 +37,7 @@ def proofs(given: Options) -> None:
         given.publish(table, f"{totals}: a share of {sum(ours) / sum(theirs):.2f}. The median row has {typical:.2f}.")
 
 
-def search(given: Options) -> None:
+def search(given: Selection) -> None:
     table = Table(PAGE, "Larger shops", "ta11, 20×15", "`auto` in 10 s", "short CP-SAT in 100 s")
     for kind in filter(given.wants, ("blocking", "no-wait", "three alternatives")):
         shop = variant(given, "ta11", kind)
@@ -64,7 +46,7 @@ def search(given: Options) -> None:
     given.publish(table)
 
 
-def makespans(given: Options) -> None:
+def makespans(given: Selection) -> None:
     table = Table(PAGE, "Published makespans", "shop", "published makespan", "`auto`, with one cycle in the shop")
     with (given.folder / "variants.csv").open(encoding="utf-8") as file:
         rows = [(row["instance"], row["variant"], int(row["makespan"])) for row in csv.DictReader(file)]
@@ -79,20 +61,7 @@ def makespans(given: Options) -> None:
     given.publish(table, f"Of {len(rows)} makespans, {reached} are reached and {proved} proved. None is undercut.")
 
 
-def paper(given: Options) -> None:
-    if given.options.release is None:
-        print("The part named paper needs --release.", file=sys.stderr)
-        return
-    table = Table(PAGE, "The plain shop", "version", "proved", "seconds in all")
-    paths = [str(given.path(name).resolve()) for name in TEN_BY_TEN if given.wants(name)]
-    for version, checkout in (("0.1.0", given.options.release), ("this one", Path(__file__).parents[1])):
-        command = [sys.executable, "-c", _TIME_THE_PAPERS_SHOP, str(given.seconds(60)), *paths]
-        proved, seconds = subprocess.check_output(command, cwd=checkout, text=True).split()
-        table.add(version, f"{proved} of {len(paths)}", f"{float(seconds):.1f}")
-    given.publish(table)
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (proofs, search, paper, makespans)}
-    for chosen in (options := Options(__doc__, list(parts))).parts:
+    parts = {part.__name__: part for part in (proofs, search, makespans)}
+    for chosen in (options := Selection(__doc__, list(parts))).parts:
         parts[chosen](options)

@@ -30,7 +30,14 @@ def require_presentable(instance: Instance, options: Namespace) -> None:
 
 
 def present(result: Result, options: Namespace) -> None:
-    print(dump(result.to_dict()) if options.json else result)
+    """A closed pipe must not cost the files, and a file that cannot be written must not cost the text."""
+    try:
+        _write_files(result, options)
+    finally:
+        print(dump(result.to_dict()) if options.json else result)
+
+
+def _write_files(result: Result, options: Namespace) -> None:
     if options.programme is not None and result.schedule:
         save_programme(result, options.programme)
     elif options.programme is not None:
