@@ -21,6 +21,7 @@ from cpmodels._files.labels import (
     is_ignored,
     meaning,
     quoted,
+    unit_in,
     words,
 )
 from cpmodels._files.notation import named_unit, unit_name
@@ -121,7 +122,7 @@ def _in_context(labels: list[str], meanings: list[Meaning]) -> list[Meaning]:
     """Some headers of operations mean one thing or another, by the columns beside them."""
     meanings = _with_standard_values(labels, meanings)
     fields = [found.field for found in meanings]
-    settled = list(meanings)
+    settled, has_machine = list(meanings), "machine" in fields
     for column, (label, found) in enumerate(zip(labels, meanings, strict=True)):
         said = words(label)
         if found.rank == CHOSEN and found.field:
@@ -139,7 +140,7 @@ def _in_context(labels: list[str], meanings: list[Meaning]) -> list[Meaning]:
         elif not found.field and "per" not in said and (unit_of := _UNIT_OF.fullmatch(" ".join(said))):
             subject = meaning(unit_of[1], OPERATIONS).field
             settled[column] = Meaning(f"unit of {subject}", None, OWN_NAME) if subject in TIMES else found
-        elif not found.field and "machine" in fields and (repeated := _repeated(label)):
+        elif not found.field and has_machine and (repeated := _repeated(label)):
             settled[column] = repeated
         elif folded(label) in _LOT_SIZES and _are_times_per_piece(labels, fields):
             settled[column] = Meaning("quantity", None, LAST_RESORT)
@@ -281,8 +282,15 @@ def with_units(labels: list[str], below: list[str]) -> list[str] | None:
     """The labels of a header, if the row below it has nothing but their units."""
     if not all(named_unit(cell) or not words(cell) or words(cell) in [("unit",), ("units",)] for cell in below):
         return None
-    pairs = zip_longest(labels, below, fillvalue="")
-    return [f"{label} ({cell.strip('()[]')})" if named_unit(cell) else label for label, cell in pairs]
+    return [_with_unit(label, cell) for label, cell in zip_longest(labels, below, fillvalue="")]
+
+
+def _with_unit(label: str, cell: str) -> str:
+    """A label may have its unit in brackets already."""
+    unit, own = named_unit(cell), unit_in(label) if label.endswith((")", "]")) else None
+    if unit and own not in (None, unit):
+        raise InputError(f"the header {shorten(label)} has another unit below it, {shorten(cell)}")
+    return f"{label} ({cell.strip('()[]')})" if unit and not own else label
 
 
 def _stacked(upper: list[str], lower: list[str], kind: Kind) -> list[str]:
