@@ -1,4 +1,5 @@
 import json
+import signal
 from pathlib import Path
 
 import matplotlib
@@ -18,6 +19,8 @@ settings.load_profile("seeded")
 
 
 def pytest_sessionstart(session):
+    # A shell starts a background job with Ctrl-C ignored, and the commands that we interrupt would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # Before the workers start, so that only one process compiles.
     compile_kernels()
 
