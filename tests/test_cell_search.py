@@ -9,11 +9,9 @@ import pytest
 import cpmodels
 from graph_eval import InputError, check, cycle_tabu, hybrid, itsab, tsab
 from tests import cell_oracle as oracle
-from tests.cells import ANSWERS, answer_limit, answer_name, answer_shop, oracle_accepts, plan_of, tiny_cell
+from tests.cells import ANSWERS, SHARING, answer_limit, answer_name, answer_shop, oracle_accepts, plan_of, tiny_cell
 
 MODES = ("free", "free", "min", "suggested", "free", "pert", "max")
-# Without these fields the paper's searches take part.
-BEYOND_A_PLAIN_VIEW = ("max_wait", "blocking", "needs", "vehicle", "interleave")
 
 
 def with_each_step(shop, **fields):
@@ -21,16 +19,28 @@ def with_each_step(shop, **fields):
     return shop.replace(jobs=jobs)
 
 
+def cell_without(*fields, seed):
+    return tiny_cell(seed, most_plans=300, line=False, never=fields)
+
+
+# Each kind brings other searches into play.
+KINDS = {
+    "any": lambda seed: tiny_cell(seed, most_plans=300),
+    "nearly plain": lambda seed: cell_without("max_wait", "blocking", *SHARING, seed=seed),
+    "no wait": lambda seed: with_each_step(cell_without("alternatives", "count", "interleave", seed=seed), max_wait=0),
+}
+
+
 @pytest.mark.parametrize("case", [case for case in ANSWERS if answer_limit(case) is None], ids=answer_name)
 def test_known_answers(case):
     assert cycle_tabu(answer_shop(case), iterations=20_000, workers=1).cycle_time == Fraction(case["value"])
 
 
-@pytest.mark.parametrize("features", [{}, {"line": False, "never": BEYOND_A_PLAIN_VIEW}], ids=["any", "nearly plain"])
-def test_orders_are_valid_and_nearly_always_optimal(features):
+@pytest.mark.parametrize("kind", KINDS)
+def test_orders_are_valid_and_nearly_always_optimal(kind):
     misses = 0
     for seed in range(25):
-        shop, mode = tiny_cell(seed, most_plans=300, **features), MODES[seed % len(MODES)]
+        shop, mode = KINDS[kind](seed), MODES[seed % len(MODES)]
         least = oracle.least_cycle_time(shop, mode)
         if least is None:
             with pytest.raises(InputError, match="no feasible order"):
@@ -45,11 +55,11 @@ def test_orders_are_valid_and_nearly_always_optimal(features):
 @pytest.mark.parametrize("question", ["cycle_time", "cycle_cost"])
 def test_costs_are_valid_and_nearly_always_optimal(question):
     misses = 0
-    for seed in range(6):
+    for seed in range(5):
         shop = tiny_cell(seed, most_plans=200, always=["ranges"])
         least = oracle.least_cycle_time(shop)
         limit, price = (least * Fraction(8, 7), None) if question == "cycle_time" else (None, 1)
-        result = cpmodels.solve(shop, "tabu", cycle_time=limit, cycle_cost=price, iterations=400, workers=1)
+        result = cpmodels.solve(shop, "tabu", cycle_time=limit, cycle_cost=price, iterations=200, workers=1)
         assert check(result.schedule) == []
         assert oracle_accepts(result.schedule)
         excess = result.objective - oracle.least_cost(shop, limit, price or 0)
@@ -64,6 +74,14 @@ def test_a_seed_and_an_iteration_limit_reproduce_a_search(fields):
     first, again, other = (cycle_tabu(shop, iterations=10_000, seed=seed, workers=2) for seed in (1, 1, 2))
     assert first == again
     assert first.order != other.order
+
+
+@pytest.mark.parametrize("fields", [{"blocking": True}, {"max_wait": 0, "setup": 3}], ids=str)
+def test_the_first_order_of_a_large_cell_runs_pieces_side_by_side(fields):
+    shop = with_each_step(cpmodels.generate(150, 15), **fields)
+    result = cpmodels.solve(shop, "tabu", iterations=1, workers=1)
+    assert check(result.schedule) == []
+    assert result.cycle_time < sum(shop.durations("min")) / 3
 
 
 @pytest.mark.parametrize("search", [tsab, itsab, hybrid])

@@ -8,15 +8,20 @@ import numpy as np
 from graph_eval.graph.plain_graph import PlainGraph
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
+from graph_eval.search.balancing import balanced_options, chosen_machines
 from graph_eval.search.dispatch import most_work_remaining
+from graph_eval.search.no_wait.searcher import NoWaitSearcher
+from graph_eval.search.no_wait.view import NoWaitView, has_no_wait_view, is_whole_shop
+from graph_eval.search.pieces import Pieces
 from graph_eval.search.plain_searcher import PlainSearcher
-from graph_eval.search.plain_view import balanced_machines, dispatched, has_plain_view, plain_view
+from graph_eval.search.plain_view import dispatched, has_plain_view, plain_view
 from graph_eval.search.population import Population
 from graph_eval.search.protocol import Report, Search
 from graph_eval.search.reinsertion.annealer import Annealer
 from graph_eval.search.reinsertion.network import Layout
-from graph_eval.search.serial import one_piece_at_a_time
+from graph_eval.search.serial import serial_order
 from graph_eval.search.team import Relay, Searcher, Team
+from graph_eval.search.timetable import timetabled
 from graph_eval.shop.order import Order
 
 
@@ -24,9 +29,14 @@ def first_order(graph: ShopGraph) -> Order | None:
     """A feasible order that takes next to no time to find. Beyond the paper's shop there may be none."""
     if isinstance(graph, PlainGraph):
         return graph.unflatten(most_work_remaining(graph.shop))
-    if has_plain_view(graph.rules):
-        return dispatched(plain_view(graph.rules, balanced_machines(graph.rules, np.random.default_rng(0), sweeps=2)))
-    return one_piece_at_a_time(graph)
+    rules = graph.rules
+    options = balanced_options(rules, np.random.default_rng(0))
+    if has_plain_view(rules):
+        return dispatched(plain_view(rules, chosen_machines(rules, options)))
+    if graph.cycle_time_if_feasible(order := timetabled(Pieces(rules, options))) is not None:
+        return order
+    order = serial_order(rules, [0] * len(options))
+    return None if graph.cycle_time_if_feasible(order) is None else order
 
 
 def search_for(
@@ -46,14 +56,18 @@ def search_for(
 
 
 def needs_reinsertion(rules: Rules) -> bool:
-    """Whether the paper's searches leave something of the shop out."""
+    """Whether the quicker searches, each on its own view of the shop, leave something out."""
+    if has_no_wait_view(rules):
+        return not is_whole_shop(rules)
     return not (rules.shape.is_plain or (rules.shape.is_pairs and rules.is_makespan and has_plain_view(rules)))
 
 
 def _searchers(graph: ShopGraph) -> Callable[[np.random.Generator], Searcher]:
-    if not needs_reinsertion(graph.rules):
-        return partial(PlainSearcher, graph)
-    new_annealer = partial(Annealer, graph, Layout(graph.rules))
-    if not has_plain_view(graph.rules):
-        return new_annealer
-    return lambda generator: Relay(PlainSearcher(graph, generator), new_annealer(generator))
+    kinds: list[Callable[[np.random.Generator], Searcher]] = []
+    if has_plain_view(graph.rules):
+        kinds.append(partial(PlainSearcher, graph))
+    if needs_reinsertion(graph.rules):
+        kinds.append(partial(Annealer, graph, Layout(graph.rules)))
+    if has_no_wait_view(graph.rules):
+        kinds.append(partial(NoWaitSearcher, graph, NoWaitView(graph.rules)))
+    return lambda generator: Relay(*(new_searcher(generator) for new_searcher in kinds))

@@ -8,8 +8,9 @@ import numpy as np
 from graph_eval.graph.plain_graph import PlainGraph
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.runtime.stopping import Stop
+from graph_eval.search.balancing import balanced_options, chosen_machines
 from graph_eval.search.makespan import MakespanSearch
-from graph_eval.search.plain_view import balanced_machines, dispatched, plain_view
+from graph_eval.search.plain_view import dispatched, plain_view
 from graph_eval.search.population import Population
 from graph_eval.search.protocol import Found
 from graph_eval.search.team import Progress
@@ -52,7 +53,7 @@ class PlainSearcher:
         rules, start = self._graph.rules, None if best is None else best.order
         if start is None or (rules.choices and not self.runs):
             sweeps = max(2, min(_SWEEPS, _MOST_HOLDS_VISITED // len(rules.holds)))
-            start, self._machines = None, balanced_machines(rules, self._generator, sweeps)
+            start, self._machines = None, chosen_machines(rules, balanced_options(rules, self._generator, sweeps))
         else:
             self._machines = machines_of(start)
         view = PlainGraph(plain_view(rules, self._machines))

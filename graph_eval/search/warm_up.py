@@ -11,6 +11,8 @@ from graph_eval.runtime.loading import WarmUp
 from graph_eval.runtime.stopping import Stop
 from graph_eval.search.choice import needs_reinsertion
 from graph_eval.search.makespan import MakespanSearch
+from graph_eval.search.no_wait.searcher import NoWaitSearcher
+from graph_eval.search.no_wait.view import NoWaitView, has_no_wait_view
 from graph_eval.search.orders import relinked
 from graph_eval.search.plain_view import has_plain_view
 from graph_eval.search.protocol import Found
@@ -34,7 +36,12 @@ def warm_up_reinsertion() -> None:
         Annealer(graph, Layout(graph.rules), np.random.default_rng(0)).advance(start, 1, Stop())
 
 
-ALL_SEARCHES: list[WarmUp] = [warm_up_plain_searches, warm_up_reinsertion]
+def warm_up_no_wait() -> None:
+    graph = ShopGraph(tiny_rules())
+    NoWaitSearcher(graph, NoWaitView(graph.rules), np.random.default_rng(0)).advance(None, 1, Stop())
+
+
+ALL_SEARCHES: list[WarmUp] = [warm_up_plain_searches, warm_up_reinsertion, warm_up_no_wait]
 
 
 def searches_for(rules: Rules) -> list[WarmUp]:
@@ -42,4 +49,6 @@ def searches_for(rules: Rules) -> list[WarmUp]:
     groups: list[WarmUp] = [warm_up_reinsertion] if needs_reinsertion(rules) else []
     if rules.shape.is_plain or has_plain_view(rules):
         groups += [warm_up_plain_graphs, warm_up_plain_searches]
+    if has_no_wait_view(rules):
+        groups.append(warm_up_no_wait)
     return groups

@@ -35,6 +35,8 @@ _FIRST_RUN, _GROWTH = 50, 1.3
 _FIRST_SLICE, _LONGEST_SLICE, _SLICES_PER_RUN = 20_000, 250_000, 8
 # An order is built with this many trials for each demand. Where a piece does not fit, T grows by this factor.
 _BUILDING_EFFORT, _WIDENING = 3, 1.1
+# Up to this many demands, the first run builds its own start if the best order is this far above the bound.
+_MOST_DEMANDS_TO_BUILD, _POOR = 1000, 2
 
 
 class Annealer:
@@ -72,6 +74,8 @@ class Annealer:
             last_work = state["work"] + _LONGEST_SLICE
             if all(state["work"] < last_work for _ in self._building):
                 self._building = None
+                if state["value"] > to_beat:
+                    self._run_end = 0.0
         found = self._exact_best() if state["best"] < to_beat else None
         return Progress(found, max(1, int(state["trials"]) - trials_before))
 
@@ -79,7 +83,8 @@ class Annealer:
         self._run_length = _FIRST_RUN * self._size**2 * _GROWTH ** min(self.runs, 40)
         self._run_end = self._state["work"] + self._run_length
         self._network, self._state["value"] = self._layout.network(), math.inf
-        if best is None or (not self.runs and best.value > 2 * self._graph.lower_bound):
+        may_build = not self.runs and self._size <= _MOST_DEMANDS_TO_BUILD
+        if best is None or (may_build and best.value > _POOR * self._graph.lower_bound):
             self._building = self._build(effort=_BUILDING_EFFORT * (1 + min(self.runs, 20)))
         elif not kernel.load(self._network, self._labels, self._journal, self._layout.slots_of(best.order)):
             self._building = self._build(effort=_BUILDING_EFFORT)

@@ -12,6 +12,7 @@ from graph_eval.graph.event_arcs import Ring, decisions_of, order_of
 from graph_eval.rules.load import demands
 from graph_eval.rules.rules import Rules
 from graph_eval.rules.structure import Condition, Hold, Pick, end_of, start_of
+from graph_eval.search.pieces import gap_tables, piece_numbers
 from graph_eval.search.reinsertion.kernel.layout import (
     ARC,
     CASE,
@@ -172,8 +173,8 @@ class Layout:
                 case |= self._add_picks(when)
                 for pick in when:
                     cases[self._deciders[pick.choice]].append(case)
-        gaps, corners = _gap_tables(self.rules)
-        holds_table = [self._hold(hold, d, corners) for hold, d in zip(self._holds, self._demand_of, strict=True)]
+        gaps, gap_rows = gap_tables(self.rules)
+        holds_table = list(map(self._hold, self._holds, self._demand_of, (gap_rows[h] for h in self._in_rules)))
         return Network(
             first_arc,
             arcs[by_owner],
@@ -190,22 +191,20 @@ class Layout:
         self._picks += [(self._deciders[pick.choice], pick.first, pick.stop) for pick in picks]
         return {"first_pick": first, "stop_pick": len(self._picks)}
 
-    def _hold(self, hold: Hold, demand: int, corners: Sequence[int]) -> dict[str, float]:
-        gaps = self.rules.resources[hold.resource].gaps
+    def _hold(self, hold: Hold, demand: int, gap_row: int) -> dict[str, float]:
         return {
             "resource": hold.resource,
             "delay": hold.delay + self._offset[hold.release],
             "length": self.rules.least_length(hold),
             "option": next((pick.first for pick in hold.when if self._deciders[pick.choice] == demand), 0),
-            "gap_row": 0 if gaps is None else corners[hold.resource] + hold.gap_class * len(gaps),
+            "gap_row": gap_row,
             "gap_column": hold.gap_class,
             **self._add_picks([pick for pick in hold.when if self._deciders[pick.choice] != demand]),
         }
 
     def _demands(self, ring_arcs: Sequence[Sequence[int]], case_counts: Sequence[int]) -> Iterator[dict[str, float]]:
         rules = self.rules
-        later_steps = {rules.owners[arc.head] for arc in rules.arcs if arc.kind == "route"}
-        piece_of = list(accumulate(int(op not in later_steps) for op in range(rules.size)))
+        piece_of = piece_numbers(rules)
         pieces = [piece_of[holds[0].operation] for holds in self._groups]
         firsts, stops = (np.searchsorted(pieces, pieces, side).tolist() for side in ("left", "right"))
         hold_starts = list(accumulate(map(len, self._groups), initial=0))
@@ -236,12 +235,6 @@ def _least_durations(rules: Rules) -> list[float]:
         if not rules.least[before] and not rules.least[after]:
             least[before] = instant
     return least
-
-
-def _gap_tables(rules: Rules) -> tuple[np.ndarray, list[int]]:
-    """All tables in one array, after a first cell of 0 for the resources that have none; and where each one starts."""
-    tables = [np.zeros(0) if resource.gaps is None else resource.gaps.ravel() for resource in rules.resources]
-    return np.concatenate([np.zeros(1), *tables]), list(accumulate(map(len, tables), initial=1))
 
 
 def _records(kind: np.dtype[Any], rows: Sequence[Mapping[str, float]]) -> Records:

@@ -54,7 +54,7 @@ def ruin(network: Network, tree: Tree, journal: Journal, kind: Record, seed: int
             if hold != NONE and (index < first + kind.length or not is_met(network, network.holds[hold])):
                 count = _free(network, journal, count, index, batch)
         for _ in range(_DRAWS):
-            freed = demands[journal.freed[random_below(tree.random, count)]]
+            freed: Record = demands[journal.freed[random_below(tree.random, count)]]
             seed = freed.next if random_share(tree.random) < 0.5 else freed.previous
             if random_share(tree.random) < tree.style[0].far_share:
                 seed = random_below(tree.random, len(demands))

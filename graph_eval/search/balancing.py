@@ -1,0 +1,49 @@
+"""A choice of machines and vehicles that keeps their loads low and even."""
+
+import math
+
+import numpy as np
+
+from graph_eval.rules.rules import Rules
+
+# Balancing lowers the sum of the loads to this power. The highest load then counts most, and the total still counts.
+_POWER = 6
+# Its first temperature, in mean durations on a machine with the mean load.
+_HEAT = 0.1
+
+
+def balanced_options(rules: Rules, generator: np.random.Generator, sweeps: int = 2) -> list[int]:
+    """An option for each choice, by annealing. The last two sweeps are greedy."""
+    if not rules.choices:
+        return []
+    even_load = max(1, sum(rules.least) / len(rules.busy_resources))
+    share_of = {(hold.operation, hold.resource): rules.least_length(hold) / even_load for hold in rules.holds}
+    shares = [{unit: share_of.pop((op, unit)) for unit in units} for op, units in rules.choices]
+    taken = [min(options, key=options.__getitem__) for options in shares]
+    loads = [0.0] * len(rules.resources)
+    for (_, unit), share in share_of.items():
+        loads[unit] += share
+    for unit, options in zip(taken, shares, strict=True):
+        loads[unit] += options[unit]
+    longest_first = sorted(range(len(shares)), key=lambda choice: -shares[choice][taken[choice]])
+    heat = _HEAT * _POWER * len(rules.busy_resources) / rules.size
+    for sweep in reversed(range(sweeps)):
+        noises = iter(generator.gumbel(scale=heat * max(0, sweep - 1) / sweeps, size=len(rules.holds)).tolist())
+        for choice in longest_first:
+            loads[taken[choice]] -= shares[choice][taken[choice]]
+            cheapest = math.inf
+            for unit, share in shares[choice].items():
+                price = (loads[unit] + share) ** _POWER - loads[unit] ** _POWER - next(noises)
+                if price < cheapest:
+                    cheapest, taken[choice] = price, unit
+            loads[taken[choice]] += shares[choice][taken[choice]]
+    return [choice.resources.index(unit) for choice, unit in zip(rules.choices, taken, strict=True)]
+
+
+def chosen_machines(rules: Rules, options: list[int]) -> list[int]:
+    """Each operation's machine under these options."""
+    machines = [task.machine for task in rules.instance.operations]
+    for (op, units), option in zip(rules.choices, options, strict=True):
+        if rules.resources[units[option]].kind == "machine":
+            machines[op] = units[option]
+    return machines
