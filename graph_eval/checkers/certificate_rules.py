@@ -8,27 +8,34 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Table = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-OPEN, AFTER, BEFORE, BEFORE_VIA_OTHERS = range(4)
+OPEN, AFTER, BEFORE = range(3)
 STUCK, PROGRESS, CONTRADICTION = range(3)
 #: A head is the longest path from a window's opening to an operation's end, and a tail from its start to the close.
 HEAD, TAIL = range(2)
-#: Of an operation's head or tail: the mates settled on that side, their loads, and whether it is yet to be passed on.
-COUNT, WORK, IS_STALE, HAS_GROWN = range(4)
+#: Of an operation's head or tail: the number of mates settled on that side, their loads, those of them among the first
+#: 64 as a set of bits, and how many have an arc.
+COUNT, WORK, BITS, ARCS = range(4)
 #: Of an operation: its load is its duration with the least setup before it, and its column its place among its mates.
 DURATION, LOAD, SUCCESSOR, TRANSPORT, MATES, COLUMN, WINDOW = range(7)
 #: Of an operation and a mate: the setup if the mate comes next, and the least time if it comes at any time later.
 MATE, SETUP, LAG = range(3)
+#: Heads and tails are handled this many windows at a time, and are padded to a multiple of it.
+VECTOR = 16
 
 
 class Tables(NamedTuple):
     op: Table
     pair: Table
     numbered: Table  # the two operations of each pair's number
+    lags: Table  # from the first of those to the second, and back
     closes: Table  # whether an operation is a closer of a window
     allowed: Table  # a window's height times the bound's numerator
     denominator: int
@@ -40,6 +47,8 @@ class State(NamedTuple):
     order: Table
     path: Table
     side: Table
+    arcs: Table  # for each operation, the mates to which it has an arc
+    pending: Table  # a count, and then the numbers of that many pairs, among which are all open ones
     queue: Table  # rows of room for `_deadlocks`
     walk: Table  # rows of room for `_overruns_windows`
 
@@ -54,26 +63,78 @@ def _compiled(function: Function) -> Function:
         return cast(Function, numba.njit(**options)(function))
 
 
+def _vector(context: Any, builder: Any, kind: Any, row: Any, first: Any) -> Any:
+    """The address of `VECTOR` lengths in a row."""
+    start = builder.gep(context.make_array(kind)(context, builder, row).data, [first])
+    return builder.bitcast(start, ir.VectorType(context.get_value_type(kind.dtype), VECTOR).as_pointer())
+
+
+def _plus(builder: Any, vector: Any, number: Any) -> Any:
+    single = builder.insert_element(vector, builder.trunc(number, vector.type.element), cgutils.int32_t(0))
+    return builder.add(vector, builder.shuffle_vector(single, single, ir.VectorType(cgutils.int32_t, VECTOR)(None)))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _lift(_typing: Any, targets: Any, sources: Any, first: Any, gain: Any) -> Any:
+    """From ``first`` on, raise ``targets`` to ``sources + gain`` where they are lower."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        target, source = (_vector(context, builder, targets, row, values[2]) for row in values[:2])
+        old, new = builder.load(target, align=4), _plus(builder, builder.load(source, align=4), values[3])
+        builder.store(builder.select(builder.icmp_signed(">", new, old), new, old), target, align=4)
+        return context.get_dummy_value()
+
+    return numba.void(targets, sources, first, numba.int64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _exceed(_typing: Any, heads: Any, tails: Any, limits: Any, first: Any, between: Any) -> Any:
+    """Whether, from ``first`` on, any of ``heads + tails + between`` is above its limit."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        head, tail, limit = (
+            builder.load(_vector(context, builder, heads, row, values[3]), align=4) for row in values[:3]
+        )
+        is_above = builder.icmp_signed(">", _plus(builder, builder.add(head, tail), values[4]), limit)
+        return cgutils.is_not_null(builder, builder.bitcast(is_above, ir.IntType(VECTOR)))
+
+    return numba.boolean(heads, tails, limits, first, numba.int64), generate
+
+
+@_compiled
+def _note(shop: Tables, state: State, a: int, b: int) -> None:
+    """Put a before b, where their pair is open."""
+    state.order[a, shop.op[b, COLUMN]], state.order[b, shop.op[a, COLUMN]] = BEFORE, AFTER
+    for side, op, mate in (HEAD, b + 0, a + 0), (TAIL, a + 0, b + 0):
+        state.side[side, op, COUNT] += 1
+        state.side[side, op, WORK] += shop.op[mate, LOAD]
+        state.side[side, op, BITS] |= (shop.op[mate, COLUMN] < 64) << (shop.op[mate, COLUMN] & 63)
+
+
+@_compiled
+def _join(shop: Tables, state: State, a: int, b: int) -> int:
+    """Put a before b, with an arc."""
+    if state.order[a, shop.op[b, COLUMN]] != OPEN:
+        return CONTRADICTION if state.order[a, shop.op[b, COLUMN]] == AFTER else STUCK
+    _note(shop, state, a, b)
+    state.arcs[a, state.side[TAIL, a, ARCS]] = b
+    state.side[TAIL, a, ARCS] += 1
+    state.side[HEAD, b, ARCS] += 1
+    return PROGRESS
+
+
 @_compiled
 def _settle(shop: Tables, state: State, a: int, b: int) -> int:
     """Put a before b, and so all that is before a before all that is after b."""
-    order, side, column = state.order, state.side, shop.op[b, COLUMN]
-    if order[a, column] != OPEN:
-        return CONTRADICTION if order[a, column] == AFTER else STUCK
-    for x in range(shop.op[a, MATES]):
+    order, outcome = state.order, _join(shop, state, a, b)
+    for x in range(shop.op[a, MATES] if outcome == PROGRESS else 0):
         first = shop.pair[MATE, a, x]
-        if (first == a or order[a, x] == AFTER) and order[first, column] == OPEN:
+        if first == a or (order[a, x] == AFTER and order[b, x] == OPEN):
             for y in range(shop.op[a, MATES]):
                 second = shop.pair[MATE, a, y]
-                if (second == b or order[b, y] >= BEFORE) and order[first, y] == OPEN:
-                    order[first, y], order[second, x] = BEFORE_VIA_OTHERS, AFTER
-                    side[HEAD, second, COUNT] += 1
-                    side[TAIL, first, COUNT] += 1
-                    side[HEAD, second, WORK] += shop.op[first, LOAD]
-                    side[TAIL, first, WORK] += shop.op[second, LOAD]
-    order[a, column] = BEFORE
-    side[HEAD, a, IS_STALE] = side[TAIL, b, IS_STALE] = 1
-    return PROGRESS
+                if ((second == b) | (order[b, y] == BEFORE)) & (order[first, y] == OPEN) & (first != second):
+                    _note(shop, state, first, second)
+    return outcome
 
 
 @_compiled
@@ -104,7 +165,7 @@ def _deadlocks(shop: Tables, state: State) -> bool:
     """If not, the first row of ``queue`` gets the operations in a sequence in which all arcs lead forwards."""
     size, queue, waiting, queued = len(shop.op), state.queue[0], state.queue[1], 0
     for a in range(size):
-        waiting[a] = state.side[HEAD, a, COUNT]
+        waiting[a] = state.side[HEAD, a, ARCS]
     for a in range(size):
         waiting[shop.op[a, SUCCESSOR]] += 1  # -1 stands for none, and falls on a spare cell.
     for a in range(size):
@@ -114,43 +175,49 @@ def _deadlocks(shop: Tables, state: State) -> bool:
         if place == queued:
             return True
         a = queue[place]
-        for y in range(shop.op[a, MATES]):
-            b, is_later = shop.pair[MATE, a, y], state.order[a, y] >= BEFORE
-            waiting[b] -= is_later
-            queue[queued] = b
-            queued += is_later and waiting[b] == 0
+        for arc in range(state.side[TAIL, a, ARCS]):
+            b = queue[queued] = state.arcs[a, arc]
+            waiting[b] -= 1
+            queued += waiting[b] == 0
         b = queue[queued] = shop.op[a, SUCCESSOR]
         waiting[b] -= 1
-        queued += b >= 0 and waiting[b] == 0
+        queued += (b >= 0) & (waiting[b] == 0)
     return False
+
+
+@_compiled
+def _drop_needless_arcs(state: State, a: int) -> None:
+    """An arc says nothing if another operation is between its ends."""
+    side, kept = state.side, 0
+    for arc in range(side[TAIL, a, ARCS]):
+        b = state.arcs[a, kept] = state.arcs[a, arc]
+        is_needless = side[TAIL, a, BITS] & side[HEAD, b, BITS] != 0
+        side[HEAD, b, ARCS] -= is_needless
+        kept += not is_needless
+    side[TAIL, a, ARCS] = kept
 
 
 @_compiled
 def _extend(shop: Tables, state: State, side: int, source: int, target: int, gap: int) -> None:
     sources, targets, gain = state.path[side, source], state.path[side, target], gap + shop.op[target, DURATION]
-    has_grown = False
-    for window in range(len(sources)):
-        length = targets.dtype.type(sources[window] + gain)
-        has_grown |= length > targets[window]
-        targets[window] = max(targets[window], length)
-    state.side[side, target, IS_STALE] |= has_grown
+    for first in range(0, len(sources), VECTOR):
+        _lift(targets, sources, first, gain)
 
 
 @_compiled
 def _gap(shop: Tables, state: State, a: int, b: int) -> int:
     """From the end of a to the start of a later mate: the whole setup, once no other can come between them."""
+    if not shop.has_setups:
+        return 0
     are_neighbours = state.side[HEAD, a, COUNT] + state.side[TAIL, b, COUNT] + 2 == shop.op[a, MATES]
     return int(shop.pair[SETUP if are_neighbours else LAG, a, shop.op[b, COLUMN]])
 
 
 @_compiled
-def _is_due(shop: Tables, state: State, side: int, a: int, work: int) -> bool:
-    """Apply the load rule, and say whether this head or tail must be passed on. A gap may grow at any time."""
-    window, facts = shop.op[a, WINDOW], state.side[side, a]
-    facts[HAS_GROWN] = facts[IS_STALE] or shop.has_setups or work > state.path[side, a, window]
-    facts[IS_STALE] = 0
-    state.path[side, a, window] = max(state.path[side, a, window], work)
-    return bool(facts[HAS_GROWN])
+def _hold(shop: Tables, state: State, side: int, a: int, work: int) -> None:
+    """The load rule: in its machine's own window, this head or tail is at least ``work``."""
+    if work > state.path[side, a, shop.op[a, WINDOW]]:
+        state.path[side, a, shop.op[a, WINDOW]] = work
 
 
 @_compiled
@@ -162,44 +229,48 @@ def _find_paths(shop: Tables, state: State) -> None:
         for y in range(mates if shop.has_setups and side[TAIL, a, COUNT] == mates - 1 else 0):
             if side[HEAD, shop.pair[MATE, a, y], COUNT] == mates - 1:  # The first follows the last of the cycle before.
                 work = shop.pair[SETUP, shop.pair[MATE, a, y], op[a, COLUMN]] + op[a, DURATION]
-        if _is_due(shop, state, HEAD, a, work):
-            if op[a, SUCCESSOR] >= 0:
-                _extend(shop, state, HEAD, a, op[a, SUCCESSOR], op[a, TRANSPORT])
-            for y in range(mates):
-                if state.order[a, y] == BEFORE:
-                    _extend(shop, state, HEAD, a, shop.pair[MATE, a, y], _gap(shop, state, a, shop.pair[MATE, a, y]))
+        _hold(shop, state, HEAD, a, work)
+        _drop_needless_arcs(state, a)
+        if op[a, SUCCESSOR] >= 0:
+            _extend(shop, state, HEAD, a, op[a, SUCCESSOR], op[a, TRANSPORT])
+        for arc in range(side[TAIL, a, ARCS]):
+            b = state.arcs[a, arc]
+            _extend(shop, state, HEAD, a, b, _gap(shop, state, a, b))
     for place in range(size - 1, -1, -1):
         a = state.queue[0, place]
-        if op[a, SUCCESSOR] >= 0 and side[TAIL, op[a, SUCCESSOR], HAS_GROWN]:
+        if op[a, SUCCESSOR] >= 0:
             _extend(shop, state, TAIL, op[a, SUCCESSOR], a, op[a, TRANSPORT])
-        for y in range(op[a, MATES]):
-            b = shop.pair[MATE, a, y]
-            if state.order[a, y] == BEFORE and side[TAIL, b, HAS_GROWN]:
-                _extend(shop, state, TAIL, b, a, _gap(shop, state, a, b))
-        _is_due(shop, state, TAIL, a, side[TAIL, a, WORK] + op[a, DURATION])
+        for arc in range(side[TAIL, a, ARCS]):
+            b = state.arcs[a, arc]
+            _extend(shop, state, TAIL, b, a, _gap(shop, state, a, b))
+        _hold(shop, state, TAIL, a, side[TAIL, a, WORK] + op[a, DURATION])
 
 
 @_compiled
 def _overruns(shop: Tables, state: State, a: int, b: int, between: int) -> bool:
     """Whether the head of a, the time between and the tail of b are too long for some window."""
     heads, tails, is_too_long = state.path[HEAD, a], state.path[TAIL, b], False
-    for window in range(len(heads)):
-        is_too_long |= heads.dtype.type(heads[window] + between + tails[window]) > shop.longest[window]
+    for first in range(0, len(heads), VECTOR):
+        is_too_long |= _exceed(heads, tails, shop.longest, first, between)
     return is_too_long
 
 
 @_compiled
 def _forbid_long_pairs(shop: Tables, state: State) -> int:
-    outcome, side = STUCK, state.side
+    """What follows from such a pair by transitivity has longer paths still, so it needs no search of its own."""
     for a in range(len(shop.op)):
-        has_grown = side[HEAD, a, HAS_GROWN]
-        if (has_grown or side[TAIL, a, HAS_GROWN]) and _overruns(shop, state, a, a, -shop.op[a, DURATION]):
+        if _overruns(shop, state, a, a, -shop.op[a, DURATION]):
             return CONTRADICTION
-        for y in range(shop.op[a, MATES]):
-            b = shop.pair[MATE, a, y]
-            is_new = (state.order[a, y] == OPEN) & (a != b) & (has_grown | side[TAIL, b, HAS_GROWN] != 0)
-            if is_new and _overruns(shop, state, a, b, shop.pair[LAG, a, y]):
-                outcome = max(outcome, _settle(shop, state, b, a))
+    outcome, pending, kept = STUCK, state.pending, 0
+    for place in range(1, pending[0] + 1):
+        number = pending[kept + 1] = pending[place]
+        a, b = shop.numbered[number, 0], shop.numbered[number, 1]
+        kept += state.order[a, shop.op[b, COLUMN]] == OPEN
+        if _overruns(shop, state, a, b, shop.lags[number, 0]):
+            outcome = max(outcome, _join(shop, state, b, a))
+        if _overruns(shop, state, b, a, shop.lags[number, 1]):
+            outcome = max(outcome, _join(shop, state, a, b))
+    pending[0] = kept
     return outcome
 
 
@@ -265,6 +336,8 @@ def check_steps(shop: Tables, known: State, state: State, words: Table, starts: 
         _copy(known.order, state.order)
         _copy(known.path, state.path)
         _copy(known.side, state.side)
+        _copy(known.arcs, state.arcs)
+        _copy(known.pending, state.pending)
         at, outcome = starts[step - 1], STUCK
         while words[at]:
             a, b = _operations(shop, words[at] + 0)

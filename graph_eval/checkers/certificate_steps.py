@@ -9,14 +9,12 @@ from itertools import combinations
 import numpy as np
 
 from graph_eval.checkers import certificate_rules as rules
-from graph_eval.checkers.certificate_rules import State, Table, Tables
+from graph_eval.checkers.certificate_rules import VECTOR, State, Table, Tables
 from graph_eval.checkers.certificate_shop import Shop
 from graph_eval.shop.errors import InputError, InvalidCertificate
 
 #: Between slices of this many steps a thread looks whether it should stop.
 _SLICE = 256
-#: Rows of paths are filled up to a multiple of this, which vector instructions need.
-_VECTOR = 8
 _MOST_CELLS = 50_000_000
 
 
@@ -85,17 +83,18 @@ def _tables(shop: Shop, bound: Fraction) -> tuple[Tables, State]:
             lags = np.minimum(lags, np.add.outer(lags[:, middle], lags[middle]) + shop.durations[a])
         pair[:, ops, : len(ops)] = np.array([[ops] * len(ops), table, lags])
 
-    length, width = np.int32 if most < 2**28 else np.int64, _VECTOR * math.ceil(len(windows) / _VECTOR)
+    length, width = np.int32 if most < 2**28 else np.int64, VECTOR * math.ceil(len(windows) / VECTOR)
     path, longest = np.full((2, size, width), np.iinfo(length).min // 4, length), np.zeros(width, length)
     closes = np.zeros((len(windows), size), bool)
     for place, (height, openers, closers) in enumerate(windows):
         path[rules.HEAD, openers, place] = op[openers, rules.DURATION]
         path[rules.TAIL, closers, place] = op[closers, rules.DURATION]
         closes[place, closers], longest[place] = True, math.ceil(height * bound) - 1
-    numbered = np.array([(0, 0), *sorted(both for ops in shop.machines for both in combinations(ops, 2))], np.int64)
+    numbered = np.array([(0, 0), *sorted(both for ops in shop.machines for both in combinations(ops, 2))], np.uint32)
+    lags = pair[rules.LAG, numbered, op[numbered[:, ::-1], rules.COLUMN]]
     allowed = np.array([window.height * bound.numerator for window in windows], np.int64)
-    side = np.zeros((2, size, 4), np.int64)
-    side[:, :, rules.IS_STALE] = 1
+    side, arcs = np.zeros((2, size, 4), np.int64), np.zeros((size, most_mates), np.uint32)
+    pending = np.array([len(numbered) - 1, *range(1, len(numbered))], np.uint32)
     room = np.zeros((2, size + 1), np.int64), np.zeros((len(windows) + 4, len(windows)), np.int64)
-    tables = Tables(op, pair, numbered, closes, allowed, bound.denominator, longest, shop.has_setups)
-    return tables, State(np.full((size, most_mates), rules.OPEN, np.int8), path, side, *room)
+    tables = Tables(op, pair, numbered, lags, closes, allowed, bound.denominator, longest, shop.has_setups)
+    return tables, State(np.full((size, most_mates), rules.OPEN, np.int8), path, side, arcs, pending, *room)

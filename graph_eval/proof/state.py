@@ -1,10 +1,12 @@
 """Every array and number of one prover. `graph_eval.proof.kernel.layout` explains the numbering."""
 
 import math
+import mmap
 from fractions import Fraction
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from graph_eval.proof.kernel.block import Block, matrix
 from graph_eval.proof.kernel.clauses import FIRST_WATCH_ROOM
@@ -22,14 +24,23 @@ _LIKELY_LOADS = 3
 #: The room, in words, for clauses, for reasons and for the log of one slice. Memory is taken only as it is used.
 _CLAUSE_WORDS, _REASON_WORDS, _LOG_WORDS = 2**21, 2**18, 2**18
 _HISTORY_BYTES = 2**26
+_MAPPED_BYTES = 2**18
+
+
+def _zeros(size: int, dtype: DTypeLike) -> Any:
+    """Large arrays come straight from the system, as NumPy may clear memory that a small shop never touches."""
+    length = size * np.dtype(dtype).itemsize
+    if length < _MAPPED_BYTES:
+        return np.zeros(size, dtype)
+    return np.frombuffer(mmap.mmap(-1, length, access=mmap.ACCESS_COPY), dtype)
 
 
 def _ints(size: int) -> Any:
-    return np.zeros(size, np.int32)
+    return _zeros(size, np.int32)
 
 
 def _longs(size: int) -> Any:
-    return np.zeros(size, np.int64)
+    return _zeros(size, np.int64)
 
 
 def _power_of_two(least: int) -> int:
