@@ -13,10 +13,10 @@ from itertools import permutations, product
 from pathlib import Path
 
 import cpmodels
-from graph_eval import Evaluator, InfeasibleOrder, Instance, Job, Operation, Setup
+from graph_eval import Evaluator, Instance, Job, Operation, Setup
 from tests.shops import random_order
 
-MOST_ORDERS_FOR_BRUTE_FORCE = 600
+MOST_ORDERS_FOR_BRUTE_FORCE = 300
 SHOPS = 20_000
 
 
@@ -62,26 +62,21 @@ def mixed_shop(seed, units=(1, 1, 1, Fraction(1, 4), 10**5, 10**10)):
     )
 
 
-def independent_optimum(shop):
-    """The least cycle time, and how it was found."""
+def independent_optimum(shop, start):
+    """The least cycle time, and how it was found. CP-SAT must improve on ``start``, or prove that it cannot."""
     if math.prod(math.factorial(len(ops)) for ops in shop.machine_operations) > MOST_ORDERS_FOR_BRUTE_FORCE:
-        result = cpmodels.solve(shop, "cpsat", workers=1)
+        result = cpmodels.solve(shop, "cpsat", workers=1, initial=start, improve=False)
         assert result.status == "optimal", shop
         return result.cycle_time, "CP-SAT"
-    evaluator, values = Evaluator(shop), []
-    for order in product(*map(permutations, shop.machine_operations)):
-        try:
-            values.append(evaluator.cycle_time(order))
-        except InfeasibleOrder:
-            continue
-    return min(values), "brute force"
+    values = Evaluator(shop).exact_cycle_times(product(*map(permutations, shop.machine_operations)))
+    return min(value for value in values if value is not None), "brute force"
 
 
 def cross_check(shop, seed, certificate):
     """Returns what the prover was compared with, and whether its proof had steps."""
     start = max((random_order(shop, f"{seed}/{n}") for n in range(3)), key=Evaluator(shop).cycle_time)
     result = cpmodels.solve(shop, "graph", initial=start, improve=False, workers=1 + seed % 2, certificate=certificate)
-    optimum, rival = independent_optimum(shop)
+    optimum, rival = independent_optimum(shop, result.order)
     verified = cpmodels.verify(shop, certificate, workers=1)
     assert (result.status, result.cycle_time) == ("optimal", optimum), shop
     assert (verified.lower_bound, verified.cycle_time) == (optimum, optimum), shop

@@ -3,12 +3,13 @@
 import _thread
 import math
 from fractions import Fraction
+from itertools import permutations
 
 import pytest
 
 import cpmodels
 from cpmodels._solve.cycle_time.rungs import Rungs
-from graph_eval import Evaluator, InputError, Instance, Job, Machine, Operation
+from graph_eval import Evaluator, InputError, Instance, Job, Machine, Operation, Setup
 from graph_eval.proof import state
 from graph_eval.proof.kernel import propagation
 from graph_eval.proof.network import Network
@@ -90,6 +91,15 @@ def test_a_prover_out_of_room_claims_nothing(monkeypatch):
     result = cpmodels.solve(shop, "graph", time_limit=0.5)
     assert (result.status, result.lower_bound) == ("feasible", Evaluator(shop).lower_bound)
     assert "memory" in result.notes[0]
+
+
+def test_auto_has_cpsat_beside_the_prover_where_setups_decide():
+    """The setups are distances on a line, so the best ring goes there and back. Pairs alone cannot show that."""
+    places = {f"J{place}": place for place in (0, 1, 2, 3, 4, 5, 6, 40, 41, 42, 43, 44, 45, 90, 91, 92, 93, 94, 95, 96)}
+    setups = [Setup("press", a, b, abs(places[a] - places[b])) for a, b in permutations(places, 2)]
+    shop = Instance([Job([Operation("press", 5), Operation("oven", 1)], name) for name in places], setups)
+    result = cpmodels.solve(shop)
+    assert (result.status, result.cycle_time) == ("optimal", 20 * 5 + 2 * 96)
 
 
 def test_it_decides_whether_a_takt_can_be_met(paper):

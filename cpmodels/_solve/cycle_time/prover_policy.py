@@ -1,6 +1,7 @@
 """Who does what in a race for the least T that has the prover, where an order is a set of pairs."""
 
 from cpmodels._solve.activity import Activity, Until, on_each_worker, take_turns
+from cpmodels._solve.cycle_time.proving import Balance, Prove, obstacle_to_cpsat
 from cpmodels._solve.cycle_time.race import Race
 from cpmodels._solve.cycle_time.refuting import Ascent, Refute
 from cpmodels._solve.cycle_time.searching import Search, SearchBriefly
@@ -16,6 +17,8 @@ _OPENING = 1 / 20
 _SEARCHERS = 4
 # The time that the search gets on a thread, for each second of the prover's.
 _GLANCE, _EVEN, _MAJOR = 0.2, 1, 4
+# The prover ends most small shops in less time than it takes to import CP-SAT, which then begins with tries this long.
+_SECONDS_BEFORE_CPSAT, _FIRST_TRY_SECONDS = 0.5, 2
 
 
 def run_race_with_prover(race: Race) -> None:
@@ -36,12 +39,33 @@ def _work(race: Race, network: Network, refute: Refute, worker: int) -> None:
     if worker >= most_provers:
         if settings.improve:
             race.search.run(stop)
+    elif worker == min(1, settings.workers - 1) and _needs_cpsat_too(race):
+        _prove_beside_cpsat(race, refute, network.pairs <= _MOST_PAIRS_TO_PROVE)
     elif not settings.improve:
         take_turns({refute: 1}, stop)
     elif network.pairs <= _MOST_PAIRS_TO_PROVE:
         _prove(race, refute, worker)
     else:
         _raise_bound(race, refute, worker)
+
+
+def _needs_cpsat_too(race: Race) -> bool:
+    """Where a machine's setups decide T, the shop is a travelling salesman's problem, and pairs say little about it."""
+    settings = race.settings
+    has_setups = any(resource.gaps is not None for resource in race.rules.resources)
+    return has_setups and settings.method == "auto" and not settings.certifies
+
+
+def _prove_beside_cpsat(race: Race, refute: Refute, is_within_reach: bool) -> None:
+    stop, searching = race.board.stop, _EVEN * race.settings.improve
+    take_turns(_beside(refute, race, searching), stop.within(_SECONDS_BEFORE_CPSAT))
+    if stop:
+        return
+    Balance(race).turn(stop.within(min(_FIRST_TRY_SECONDS, stop.remaining / 2)))
+    shares = _beside(refute, race, searching)
+    if is_within_reach and not obstacle_to_cpsat(race):
+        shares = {Prove(race, 0, _FIRST_TRY_SECONDS): _MAJOR if race.settings.workers > 1 else _EVEN} | shares
+    take_turns(shares, stop)
 
 
 def _prove(race: Race, refute: Refute, worker: int) -> None:
