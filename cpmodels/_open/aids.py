@@ -1,6 +1,7 @@
 """Which of the things that make `solve` fast a user's changes leave valid."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -29,6 +30,8 @@ class Aids:
     copies: list[tuple[int, int]] = field(default_factory=list)
     #: Rows of (slot, earlier slots, unit): the slot takes this unit only if an earlier one has the unit before.
     twins: list[tuple[int, list[int], int]] = field(default_factory=list)
+    #: The operations that may be taken to run at their least duration, for as long as only T counts.
+    fastest: list[int] = field(default_factory=list)
     #: Whether the earliest times of a solution are as good as any, and are sums of the numbers in the model.
     has_short_horizon: bool = False
     #: What was left out, and why.
@@ -47,11 +50,19 @@ class Aids:
             "an anchor, which fixes one point in time": self.anchor,
             "a fixed sequence among identical copies": self.copies,
             "a fixed sequence among identical units": self.twins,
+            "the least durations while T is minimised, where no constraint of yours gains by longer ones": self.fastest,
         }
         return [words for words, is_used in uses.items() if is_used]
 
 
-def aids_for(problem: Problem, changes: Changes, least_cycle_time: Fraction, obstacle_to_anchor: str | None) -> Aids:
+def aids_for(
+    problem: Problem,
+    changes: Changes,
+    least_cycle_time: Fraction,
+    *,
+    only_cycle_time_counts: bool,
+    obstacle_to_anchor: str | None,
+) -> Aids:
     """For a model that still has all our constraints, so that what holds for every schedule holds for its own."""
     offsets, closed, rows = WindowOffsets(problem), Problem(problem.rules), changes.with_objective
     least = max(least_cycle_time, offsets.lower_bound())
@@ -79,6 +90,7 @@ def aids_for(problem: Problem, changes: Changes, least_cycle_time: Fraction, obs
         anchor=None if obstacle_to_anchor else _anchor(closed, offsets, least),
         copies=copies,
         twins=twins,
+        fastest=_never_better_slower(problem, rows) if only_cycle_time_counts else [],
         has_short_horizon=not (problem.mixing or rewards_times) and all(row.is_arc for row in changes.rows),
         refusals=tuple(refusals),
     )
@@ -93,6 +105,25 @@ def _anchor(closed: Problem, offsets: WindowOffsets, cycle_time: Fraction) -> Va
     if closed.rules.gate and frame.anchored_event == closed.rules.gate[0]:
         return Variable("gate")
     return Variable("start", (closed.rules.owners[frame.anchored_event],))
+
+
+def _never_better_slower(problem: Problem, rows: list[Row]) -> list[int]:
+    """The operations with a range of durations that could end sooner in any solution."""
+    rules = problem.rules
+    if not rules.shape.is_pairs or any(row.has("cost", "hurry", "inner") for row in rows):
+        return []
+    held_back = set()
+    for row in rows:
+        growth: dict[int, float] = defaultdict(float)
+        for variable, factor, _ in row.terms:
+            if variable.role in ("end", "duration"):
+                growth[variable.operations[0]] += factor
+        has_floor, has_ceiling = (math.isfinite(limit) for limit in (row.ranges or (0, 0))[:2])
+        is_one_range = len(row.ranges or ()) == 2
+        for op, rate in growth.items():
+            if not (is_one_range and (rate <= 0 or not has_floor) and (rate >= 0 or not has_ceiling)):
+                held_back.add(op)
+    return [op for op in range(rules.size) if rules.least[op] < rules.most[op] and op not in held_back]
 
 
 def _copies_in_sequence(problem: Problem, rows: list[Row]) -> Iterator[tuple[str, list[tuple[int, int]]]]:

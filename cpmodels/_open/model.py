@@ -228,9 +228,14 @@ class OpenModel(ABC):
         least, bound = task.load_bound, opening.lower_bound if opening else None
         if opening and bound is not None and opening.minimised == "cycle_time":
             least, bound = max(least, bound), None
-        return replace(
-            aids_for(self._problem, task.changes, least, self._obstacle_to_anchor(task)), least_objective=bound
+        aids = aids_for(
+            self._problem,
+            task.changes,
+            least,
+            only_cycle_time_counts=task.minimises_cycle_time,
+            obstacle_to_anchor=self._obstacle_to_anchor(task),
         )
+        return replace(aids, least_objective=bound)
 
     def _notes_on_aids(self, stages: Stages, aids: Aids | None, changes: Changes) -> list[str]:
         if aids is None:

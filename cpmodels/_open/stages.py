@@ -64,7 +64,9 @@ class Stages:
             self._time_the_order(found.schedule, stop)
 
     def _time_the_order(self, schedule: Schedule, stop: Stop) -> bool:
-        attempt = Attempt("objective", self._aids, self._longest(), near=schedule, keeps_order=True)
+        # An order that does not fit is refuted by raising times step by step, which takes long in wide ranges.
+        longest = self._longest() or self._task.ample_cycle_time
+        attempt = Attempt("objective", self._aids, longest, near=schedule, keeps_order=True)
         found = self._attempts.run(attempt, stop.within(stop.remaining * _ONE_ORDER_SHARE))
         if self._is_as_good(found):
             self.best = found._replace(status="feasible", bound=None)

@@ -93,7 +93,7 @@ class Formulation:
             start = model.new_int_var(earliest, min(latest, latest_end - least), f"start[{task.name}]")
             duration: Expression = least
             end: Expression = start + least
-            if least < most or not self.problem.closed:
+            if least < most:
                 duration = model.new_int_var(least, most, f"duration[{task.name}]")
                 end = model.new_int_var(earliest + least, latest_end, f"end[{task.name}]")
                 model.add(end == start + duration)

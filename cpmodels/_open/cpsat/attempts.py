@@ -11,7 +11,7 @@ from ortools.sat.python import cp_model
 
 from cpmodels._models.cpsat.formulation import Formulation
 from cpmodels._models.cpsat.hints import hint_order
-from cpmodels._models.cpsat.running import new_solver, run, safe_bound
+from cpmodels._models.cpsat.running import new_solver, run, safe_bound, strip_to_search
 from cpmodels._open.aids import Aids
 from cpmodels._open.attempts import Attempt, Attempts, Found, Task
 from cpmodels._open.changes import POINTS
@@ -27,12 +27,21 @@ _SECONDS_FOR_EARLIEST_TIMES, _SECONDS_FOR_FEWEST_CYCLES = 2.0, 0.5
 _LARGEST_PRODUCT = 2**61
 
 
+class FixedEnd(NamedTuple):
+    """The end of an operation of fixed duration: its variable, and the constraint that ties that to the start."""
+
+    operation: int
+    variable: int
+    constraint: int
+
+
 class Parts(NamedTuple):
     """What a `CpSatModel` is made of."""
 
     shop: Formulation
     reader: Reader
     sharings: Sequence[CpSatSharing]
+    fixed_ends: Sequence[FixedEnd]
     cost: Any
     cost_unit: Fraction
     #: Our objective.
@@ -51,6 +60,9 @@ class CpSatAttempts(Attempts):
         self._horizon = parts.shop.frame.period[1]
         known = parts.reader.known.items()
         self._points = {variable: index for index, variable in known if variable.role in POINTS}
+        named = {term.variable for row in task.changes.with_objective for term in row.terms}
+        #: These are left untied during the search, which they would only slow down.
+        self._idle_ends = [end for end in parts.fixed_ends if parts.reader.variable(end.variable) not in named]
         self._cycles: list[Any] = []
         self._span = 0
         #: The user's model, with room for as many cycles between operations as its constraints could ask for.
@@ -72,6 +84,8 @@ class CpSatAttempts(Attempts):
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             return Found("infeasible" if status == cp_model.INFEASIBLE and is_proof else "unknown", scope=scope)
         values = list(solver.response_proto.solution)
+        for end in self._idle_ends:
+            values[end.variable] = solver.value(self._shop.end(end.operation))
         schedule = self._shop.schedule(solver.value)
         objective = self._users_objective(values) if task.changes.objective else task.value(attempt, schedule)
         if attempt.goal == "any solution" or not is_proof:
@@ -99,7 +113,8 @@ class CpSatAttempts(Attempts):
 
     def _model_for(self, attempt: Attempt) -> cp_model.CpModel:
         model, shop = self.safe_model.clone(), self._shop
-        for index in (index for row in attempt.without for index in row.key):
+        left_out = [index for row in attempt.without for index in row.key]
+        for index in left_out + [end.constraint for end in self._idle_ends]:
             model.proto.constraints[index].copy_from(type(model.proto.constraints[index])())
         if attempt.goal == "cost":
             model.minimize(self._parts.cost)
@@ -128,6 +143,8 @@ class CpSatAttempts(Attempts):
             model.add(shop.start(one) <= shop.start(other))
             if problem.rules.shape.is_pairs and problem.rules.least[one]:
                 model.add_bool_or([shop.before[one, other]])
+        for op in () if attempt.goal == "cost" else aids.fastest:
+            model.add(shop.duration[op] == problem.rules.least[op])
         for slot, earlier, unit in aids.twins:
             model.add_bool_or([~shop.choices.on(slot, unit), *(shop.choices.on(other, unit - 1) for other in earlier)])
         # No time may be below 0, so the anchor lies in the middle of the horizon.
@@ -177,7 +194,7 @@ class CpSatAttempts(Attempts):
         model.minimize(sum(shop.time))
         _hint(model, () if kept or not self._cycles else enumerate(values))
         solver = new_solver(self.task.seed, None)
-        solver.parameters.linearization_level, solver.parameters.cp_model_probing_level = 0, 0
+        strip_to_search(solver)
         if run(solver, model, Stop(seconds)) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             return found
         return found._replace(schedule=shop.schedule(solver.value), values=list(solver.response_proto.solution))

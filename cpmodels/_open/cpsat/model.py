@@ -13,7 +13,7 @@ from cpmodels._models.frame import open_frame, span_in_cycles
 from cpmodels._models.problem import Problem
 from cpmodels._open.attempts import Task
 from cpmodels._open.changes import TIMES, Changes, Variable
-from cpmodels._open.cpsat.attempts import CpSatAttempts, Parts, is_maximised
+from cpmodels._open.cpsat.attempts import CpSatAttempts, FixedEnd, Parts, is_maximised
 from cpmodels._open.cpsat.parameters import set_parameters
 from cpmodels._open.cpsat.reading import Reader
 from cpmodels._open.cpsat.sharing import CpSatSharing
@@ -21,7 +21,7 @@ from cpmodels._open.model import OpenModel
 from cpmodels._result.question import Question
 from graph_eval import Evaluator, InputError, Instance
 from graph_eval.seam.data import DurationMode, Number, shorten, to_amount, to_fraction
-from graph_eval.seam.engine import Rules
+from graph_eval.seam.engine import Rules, end_of
 
 _MOST_WRAPS_ON_ONE_GRID = 12
 _LARGEST_COST = 2**60
@@ -87,6 +87,8 @@ class CpSatModel(OpenModel):
         self.model: cp_model.CpModel = self._shop.model
         self.parameters: dict[str, Any] = {}
         self.cycle_time = self._shop.period
+        self._fixed_ends: list[FixedEnd] = []
+        self._durations, self._ends = zip(*map(self._duration_and_end, range(problem.rules.size)), strict=True)
         rules = problem.rules
         dearest = sum(w * (wished - least) for w, wished, least in zip(weights, rules.wished, rules.least, strict=True))
         if dearest >= _LARGEST_COST:
@@ -100,7 +102,8 @@ class CpSatModel(OpenModel):
         if self._question.minimised == "cycle_time":
             self._objective, worth = self.cycle_time, self.grid
         self.model.minimize(self._objective)
-        self._reader, self._sharings = Reader(self._shop, self.cost), list[CpSatSharing]()
+        self._reader = Reader(self._shop, self.cost, self._durations, self._ends)
+        self._sharings: list[CpSatSharing] = []
         #: For each objective that came from us or through a helper, by its text: what one unit of it is worth.
         self._worths = {self._reader.objective_text(): worth}
 
@@ -115,10 +118,10 @@ class CpSatModel(OpenModel):
         return self._shop.start(self.instance.operation_index(operation))
 
     def duration(self, operation: str | int) -> Any:
-        return self._shop.duration[self.instance.operation_index(operation)]
+        return self._durations[self.instance.operation_index(operation)]
 
     def end(self, operation: str | int) -> Any:
-        return self._shop.end(self.instance.operation_index(operation))
+        return self._ends[self.instance.operation_index(operation)]
 
     def pickup(self, operation: str | int) -> Any:
         """When a vehicle picks the piece up for this operation."""
@@ -173,6 +176,15 @@ class CpSatModel(OpenModel):
         comment = f"# A CpModelProto. Its variables count ticks of {self.grid} time units.\n"
         write_atomically(path, comment + str(model.proto))
 
+    def _duration_and_end(self, op: int) -> tuple[Any, Any]:
+        """Users get variables. Where the duration is fixed, our own constraints are twice as fast without them."""
+        duration, end, name = self._shop.duration[op], self._shop.end(op), self._problem.name(op)
+        if not isinstance(duration, int):
+            return duration, end
+        variable = self.model.new_int_var(*self._shop.frame.events[end_of(op)], f"end[{name}]")
+        self._fixed_ends.append(FixedEnd(op, variable.index, self.model.add(variable == end).index))
+        return self.model.new_int_var(duration, duration, f"duration[{name}]"), variable
+
     def _exact_value(self, expression: Any) -> Fraction:
         values, (terms, constant) = self._last_values(), _linear(expression)
         if any(index >= len(values) for index in terms):
@@ -203,7 +215,15 @@ class CpSatModel(OpenModel):
         set_parameters(cp_model.SatParameters(), self.parameters)
         worth = self._worths.get(self._reader.objective_text(), Fraction(1))
         parts = Parts(
-            self._shop, self._reader, self._sharings, self.cost, self.cost_unit, self._objective, worth, self.parameters
+            self._shop,
+            self._reader,
+            self._sharings,
+            self._fixed_ends,
+            self.cost,
+            self.cost_unit,
+            self._objective,
+            worth,
+            self.parameters,
         )
         return CpSatAttempts(task, parts)
 

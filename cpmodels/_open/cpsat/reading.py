@@ -24,10 +24,10 @@ _INFINITE = 2**62
 class Reader:
     """Remembers the model as we built it."""
 
-    def __init__(self, shop: Formulation, cost: Any) -> None:
+    def __init__(self, shop: Formulation, cost: Any, durations: Sequence[Any], ends: Sequence[Any]) -> None:
         self._shop, self._proto = shop, shop.model.proto
         #: Our variables that a helper hands out, by their indexes.
-        self.known = {term.index: variable for term, variable in _labels(shop, cost) if hasattr(term, "domain")}
+        self.known = {term.index: variable for term, variable in _labels(shop, cost, durations, ends)}
         self._domains = [list(variable.domain) for variable in self._proto.variables]
         self._constraints = [_fingerprint(constraint) for constraint in self._proto.constraints]
         self._objective = self.objective_text()
@@ -121,11 +121,13 @@ class Reader:
         return Term(variable, factor, max(1, domain[0], -domain[-1]) if variable.role == "own" else 0)
 
 
-def _labels(shop: Formulation, cost: Any) -> Iterator[tuple[Any, Variable]]:
+def _labels(
+    shop: Formulation, cost: Any, durations: Sequence[Any], ends: Sequence[Any]
+) -> Iterator[tuple[Any, Variable]]:
     rules = shop.rules
     yield from ((shop.period, Variable("T")), (cost, Variable("cost")))
-    for op, duration in enumerate(shop.duration):
-        yield from ((shop.start(op), Variable("start", (op,))), (shop.end(op), Variable("end", (op,))))
+    for op, (duration, end) in enumerate(zip(durations, ends, strict=True)):
+        yield from ((shop.start(op), Variable("start", (op,))), (end, Variable("end", (op,))))
         yield duration, Variable("duration", (op,))
         units = () if shop.problem.slots[op].is_certain else shop.problem.slots[op].where
         yield from ((shop.choices.on(op, unit), Variable("on", (op,), unit)) for unit in units)

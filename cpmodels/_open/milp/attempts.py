@@ -120,8 +120,7 @@ class MilpAttempts(Attempts):
     def _widths(self, attempt: Attempt, by_cycle_time: bool) -> list[Fraction]:
         if self._parts.big_m is not None:
             return [self._parts.big_m]
-        widenings = 0 if attempt.keeps_order else _WIDENINGS
-        widths = [self.task.ample_cycle_time * _WIDER**power for power in range(widenings + 1)]
+        widths = [self.task.ample_cycle_time * _WIDER**power for power in range(_WIDENINGS + 1)]
         widths = widths if attempt.longest is None else [attempt.longest]
         if by_cycle_time and attempt.near and not attempt.keeps_order and _NARROW * attempt.near.cycle_time < widths[0]:
             return [_NARROW * attempt.near.cycle_time, *widths]
@@ -171,6 +170,8 @@ class MilpAttempts(Attempts):
             yield model.start[one] <= model.start[other]
             if shop.rules.shape.is_pairs and shop.rules.least[one]:
                 yield shop.before(one, other) == 1
+        for op in () if attempt.goal == "cost" else aids.fastest:
+            yield model.duration[op] == shop.rules.least[op] / shop.unit
         for slot, earlier, unit in aids.twins:
             yield shop.choices.on(slot, unit) <= sum(shop.choices.on(other, unit - 1) for other in earlier)
         if attempt.keeps_order and attempt.near:
