@@ -22,7 +22,10 @@ from graph_eval.seam.proofs import Network, Prover, Refutation, Steps, header
 
 NAMES = ("ta01", "ta02", "ta10", "la22", "la25", "la38")
 #: CP-SAT gets this many times as long as the prover on each instance, which is enough to show the ratio of 20.
-CPSAT_PATIENCE = 30
+CPSAT_PATIENCE = 25
+METHOD = f"""This table is from `python benchmarks/prover.py FOLDER PROTOTYPE`. It has the CPU time of the proof alone,
+from the optimum, on one core. The prototype is a version of the prover in C++ with AVX2, for classic instances only,
+and is not part of this project. Our CP-SAT model is stopped after {CPSAT_PATIENCE} times the prover's time."""
 
 
 class Race(Selection):
@@ -93,12 +96,12 @@ def race(instances: Race, folder: Path) -> None:
         rival = f"{'' if is_refuted else '> '}{cpsat:.1f}"
         table.add(name, known.cycle_time, f"{steps:,}", f"{ours:.2f}", f"{prototype:.2f}", rival, f"{checking:.2f}")
     ours, prototype, cpsat, checking = map(math.fsum, zip(*times, strict=True))
-    instances.publish(
-        table,
+    summary = (
         f"In sum the prover takes {ours / prototype:.2f} times as long as the prototype. CP-SAT takes "
         f"{'' if is_complete else 'over '}{int(cpsat / ours)} times as long as the prover, and `verify` "
-        f"{checking / ours:.1f} times.",
+        f"{checking / ours:.1f} times."
     )
+    instances.publish(table, f"{METHOD}\n\n{summary}")
 
 
 if __name__ == "__main__":
