@@ -64,6 +64,16 @@ def test_a_refutation_goes_on_with_its_clauses_as_its_value_falls():
     assert refutation.value == cpmodels.solve(shop, "cpsat").cycle_time
 
 
+def test_a_proof_may_outlast_the_numbers_that_fit_in_32_bits():
+    shop = cpmodels.generate(10, 10, seed=0)
+    refutation = Refutation(Network(Rules.of(shop)), Fraction(687))
+    refutation.size = 2**31
+    prover = Prover(refutation)
+    while not refutation.is_over:
+        assert prover.step() is None
+    assert refutation.is_proved
+
+
 def test_a_time_limit_buys_a_certified_bound_above_the_load(tmp_path):
     shop, path = cpmodels.generate(20, 20, seed=0), tmp_path / "proof"
     result = cpmodels.solve(shop, time_limit=1.5, certificate=path)

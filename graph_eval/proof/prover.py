@@ -101,8 +101,11 @@ class Prover:
         state = self._state
         clauses = state.clause_at[: state.clauses]
         glue = state.arena[clauses + GLUE].astype(np.int64)
-        is_lasting, worth = glue <= _LASTING_GLUE, state.arena[clauses + LAST_USED] - _AGE_PER_GLUE * glue
-        best = clauses[np.lexsort([-worth, ~is_lasting])[: max(self._most_clauses // 2, is_lasting.sum())]]
+        # The arena has only the low 32 bits of a count of conflicts.
+        age = (state.conflicts - state.arena[clauses + LAST_USED].astype(np.int64)) % 2**32
+        is_lasting = glue <= _LASTING_GLUE
+        count = max(self._most_clauses // 2, is_lasting.sum())
+        best = clauses[np.lexsort([age + _AGE_PER_GLUE * glue, ~is_lasting])[:count]]
         kept = np.sort(best[np.cumsum(state.arena[best + SIZE] + LITERALS) < state.arena_room // 2])
         state.clause_at[: len(kept)] = kept
         tidy(state, len(kept), 0, 0, 0)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graph_eval.proof.network import Network
-from graph_eval.proof.steps import Steps
+from graph_eval.proof.steps import MOST_STEPS, Steps
 
 #: A thread that has been away gets only the latest batches.
 _MOST_WAITING = 32
@@ -58,7 +58,7 @@ class Refutation:
     def hand_in(self, thread: int, log: NDArray[np.int32], count: int) -> int:
         """Returns the number of the first of the ``count`` steps in the log."""
         with self._lock:
-            batch = Batch(self.size, log)
+            batch = Batch(min(self.size, MOST_STEPS), log)
             if count and not self.is_proved:
                 self.size += count
                 if self.steps is not None:
