@@ -21,6 +21,8 @@ MOST_PAIRS_FOR_CPSAT = 150_000
 MOST_OPERATIONS_FOR_MODELS = 25_000
 # CP-SAT proves a shop of up to this many pairs in far less time than the prover takes to compile.
 _MOST_PAIRS_UNCOMPILED = 200
+#: Up to this size the prover's proof is mostly within reach. A shop of 16 jobs on 16 machines has 1,920 pairs.
+MOST_PAIRS_FOR_A_PROOF = 2000
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,9 @@ class Settings:
         if self.method == "graph" or self.certifies:
             return True
         network = Network(rules)
-        if network.pairs > MOST_PAIRS_FOR_AUTO or len(network.windows) > MOST_LANES or rules.is_makespan:
+        # CP-SAT's edge finding bounds the makespan of a larger shop, for which pairs are not enough.
+        most_pairs = MOST_PAIRS_FOR_A_PROOF if rules.is_makespan else MOST_PAIRS_FOR_AUTO
+        if network.pairs > most_pairs or len(network.windows) > MOST_LANES:
             return False
         return network.pairs > _MOST_PAIRS_UNCOMPILED or load_if_cached(*prover_kernels(network))
 

@@ -5,10 +5,9 @@ from cpmodels._solve.cycle_time.proving import Balance, Prove, obstacle_to_cpsat
 from cpmodels._solve.cycle_time.race import Race
 from cpmodels._solve.cycle_time.refuting import Ascent, Refute
 from cpmodels._solve.cycle_time.searching import Search, SearchBriefly
+from cpmodels._solve.settings import MOST_PAIRS_FOR_A_PROOF
 from graph_eval.seam.proofs import Network
 
-# Up to this size the proof is mostly within reach. A shop of 16 jobs on 16 machines has 1,920 pairs.
-_MOST_PAIRS_TO_PROVE = 2000
 # Each prover takes about 30 MiB, and up to 150 in a shop that is larger than this. Further workers search.
 _MOST_PROVERS, _MOST_PROVERS_IF_LARGE, _MOST_PAIRS_IF_SMALL = 16, 4, 10_000
 # The share of the time for the search before any proof.
@@ -40,20 +39,20 @@ def _work(race: Race, network: Network, refute: Refute, worker: int) -> None:
         if settings.improve:
             race.search.run(stop)
     elif worker == min(1, settings.workers - 1) and _needs_cpsat_too(race):
-        _prove_beside_cpsat(race, refute, network.pairs <= _MOST_PAIRS_TO_PROVE)
+        _prove_beside_cpsat(race, refute, network.pairs <= MOST_PAIRS_FOR_A_PROOF)
     elif not settings.improve:
         take_turns({refute: 1}, stop)
-    elif network.pairs <= _MOST_PAIRS_TO_PROVE:
+    elif network.pairs <= MOST_PAIRS_FOR_A_PROOF:
         _prove(race, refute, worker)
     else:
         _raise_bound(race, refute, worker)
 
 
 def _needs_cpsat_too(race: Race) -> bool:
-    """Where a machine's setups decide T, the shop is a travelling salesman's problem, and pairs say little about it."""
+    """Pairs say little where one machine decides T, by its setups or as the bottleneck of a makespan."""
     settings = race.settings
     has_setups = any(resource.gaps is not None for resource in race.rules.resources)
-    return has_setups and settings.method == "auto" and not settings.certifies
+    return (has_setups or race.rules.is_makespan) and settings.method == "auto" and not settings.certifies
 
 
 def _prove_beside_cpsat(race: Race, refute: Refute, is_within_reach: bool) -> None:
@@ -85,7 +84,9 @@ def _raise_bound(race: Race, refute: Refute, worker: int) -> None:
     else:
         searching: dict[Activity, float] = _beside(refute, race, _MAJOR) if worker == 0 else {Search(race): 1.0}
         take_turns(searching, Until(stop, lambda: race.board.bound > load))
-    take_turns(_beside(refute, race, 0 if leads else _MAJOR if worker else _EVEN), stop)
+    if worker > 0 and not leads:
+        take_turns(_beside(refute, race, _MAJOR), Until(stop, lambda: race.search.settled))
+    take_turns(_beside(refute, race, 0 if leads else _EVEN), stop)
 
 
 def _beside(refute: Refute, race: Race, searching: float) -> dict[Activity, float]:
