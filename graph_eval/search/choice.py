@@ -17,7 +17,7 @@ from graph_eval.search.plain_searcher import PlainSearcher
 from graph_eval.search.plain_view import dispatched, has_plain_view, plain_view
 from graph_eval.search.population import Population
 from graph_eval.search.protocol import Report, Search
-from graph_eval.search.reinsertion.annealer import Annealer
+from graph_eval.search.reinsertion.annealer import Reinserter
 from graph_eval.search.reinsertion.network import Layout
 from graph_eval.search.serial import serial_order
 from graph_eval.search.team import Relay, Searcher, Team
@@ -67,7 +67,7 @@ def _searchers(graph: ShopGraph) -> Callable[[np.random.Generator], Searcher]:
     if has_plain_view(graph.rules):
         kinds.append(partial(PlainSearcher, graph))
     if needs_reinsertion(graph.rules):
-        kinds.append(partial(Annealer, graph, Layout(graph.rules)))
+        kinds.append(partial(Reinserter, graph, Layout(graph.rules)))
     if has_no_wait_view(graph.rules):
         kinds.append(partial(NoWaitSearcher, graph, NoWaitView(graph.rules)))
     return lambda generator: Relay(*(new_searcher(generator) for new_searcher in kinds))

@@ -116,7 +116,8 @@ def cycle_tabu(
 ) -> SearchResult:
     """Tabu search on T(π), for 10 seconds if no limit is given. It ends early at the evaluator's lower bound.
 
-    The same seed, ``iterations`` and ``workers`` give the same order.
+    The same seed, ``iterations`` and ``workers`` give the same order. On a cell it runs the searches for cells, which
+    honour every field.
     """
     seconds = 10 if time_limit is None and iterations is None else time_limit
     run, threads = _Run(instance, durations, seconds, iterations, seed, initial), to_workers(workers)

@@ -16,7 +16,7 @@ from graph_eval.search.no_wait.view import NoWaitView, has_no_wait_view
 from graph_eval.search.orders import relinked
 from graph_eval.search.plain_view import has_plain_view
 from graph_eval.search.protocol import Found
-from graph_eval.search.reinsertion.annealer import Annealer
+from graph_eval.search.reinsertion.annealer import Reinserter
 from graph_eval.search.reinsertion.network import Layout
 from graph_eval.search.walk import walk
 
@@ -33,7 +33,7 @@ def warm_up_reinsertion() -> None:
     graph = ShopGraph(tiny_rules())
     # Without an order it builds one, and with one it anneals.
     for start in (None, Found(TINY_CYCLE_TIME, TINY_ORDER)):
-        Annealer(graph, Layout(graph.rules), np.random.default_rng(0)).advance(start, 1, Stop())
+        Reinserter(graph, Layout(graph.rules), np.random.default_rng(0)).advance(start, 1, Stop())
 
 
 def warm_up_no_wait() -> None:

@@ -35,7 +35,9 @@ def order_from_job_sequences(
 def order_from_job_permutation(
     instance: Instance, jobs: Iterable[int | str], machines: Sequence[int | str] | None = None
 ) -> Order:
-    """The order of a permutation with repetition: a job's k-th mention is its k-th operation. It never deadlocks.
+    """The order of a permutation with repetition: a job's k-th mention is its k-th operation.
+
+    It never deadlocks in a shop that has buffers and no maximum waits.
 
     >>> shop = Instance.from_routes([[(0, 3), (1, 2)], [(1, 4), (0, 1)]])
     >>> order_from_job_permutation(shop, [1, 0, 0, 1])
@@ -48,7 +50,10 @@ def order_from_job_permutation(
 def order_from_priorities(
     instance: Instance, priorities: Sequence[Any], machines: Sequence[int | str] | None = None
 ) -> Order:
-    """Dispatch, again and again, the ready operation with the least priority value. It never deadlocks."""
+    """Dispatch, again and again, the ready operation with the least priority value.
+
+    It never deadlocks in a shop that has buffers and no maximum waits.
+    """
     _require_one_each(instance, priorities, "priorities")
     return _by_machine(instance, dispatched(instance, priorities), machines)
 

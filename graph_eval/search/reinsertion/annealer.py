@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from graph_eval.graph.positive_cycles import Loop
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.runtime.stopping import Stop
 from graph_eval.search.protocol import Found
@@ -15,7 +16,7 @@ from graph_eval.search.team import Progress
 
 # The kinds of ruin: how many stretches of how many demands, whether they come back in one batch or piece by piece,
 # and the trials for each demand.
-_KINDS = [(1, MOST_AT_ONCE, False, 20), (2, MOST_AT_ONCE, False, 20), (4, MOST_AT_ONCE, False, 12), (3, 4, True, 6)]
+_KINDS = [(2, MOST_AT_ONCE, False, 8), (3, MOST_AT_ONCE, False, 6), (5, MOST_AT_ONCE, False, 6), (3, 4, True, 6)]
 _STYLE = {
     "critical_share": 0.7,
     "barred_share": 0.5,
@@ -39,7 +40,26 @@ _BUILDING_EFFORT, _WIDENING = 3, 1.1
 _MOST_DEMANDS_TO_BUILD, _POOR = 1000, 2
 
 
-class Annealer:
+class Reinserter:
+    """An annealer, which begins once the shop is laid out."""
+
+    def __init__(self, graph: ShopGraph, layout: Layout, generator: np.random.Generator) -> None:
+        self._graph, self._layout, self._generator = graph, layout, generator
+        self._annealer: _Annealer | None = None
+
+    @property
+    def runs(self) -> int:
+        return self._annealer.runs if self._annealer else 0
+
+    def advance(self, best: Found | None, iterations: float, stop: Stop) -> Progress:
+        if self._annealer is None:
+            if not self._layout.finish(stop):
+                return Progress(None, 0)
+            self._annealer = _Annealer(self._graph, self._layout, self._generator)
+        return self._annealer.advance(best, iterations, stop)
+
+
+class _Annealer:
     """Runs that each cool down from the best order known. An easy shop ends early, and a hard one gets long runs."""
 
     def __init__(self, graph: ShopGraph, layout: Layout, generator: np.random.Generator) -> None:
@@ -68,6 +88,8 @@ class Annealer:
         to_beat = state["best"] = math.inf if best is None else float(best.value * self._graph.rules.scale)
         if self._building is None and (state["work"] >= self._run_end or state["value"] == math.inf):
             self._begin_run(best)
+        if stop:
+            return Progress(None, 0)
         if self._building is None:
             self._anneal(iterations)
         else:
@@ -86,9 +108,17 @@ class Annealer:
         may_build = not self.runs and self._size <= _MOST_DEMANDS_TO_BUILD
         if best is None or (may_build and best.value > _POOR * self._graph.lower_bound):
             self._building = self._build(effort=_BUILDING_EFFORT * (1 + min(self.runs, 20)))
-        elif not kernel.load(self._network, self._labels, self._journal, self._layout.slots_of(best.order)):
+        elif not self._load(best):
             self._building = self._build(effort=_BUILDING_EFFORT)
         self.runs += 1
+
+    def _load(self, best: Found) -> bool:
+        """The order's own times guide the first labelling. On a large shop it would take seconds without them."""
+        period = best.value * self._graph.rules.scale
+        times = self._graph.of(best.order).times(period)
+        if not isinstance(times, Loop):
+            self._labels.values[0, ::2] = self._layout.node_times(times.astype(float) / period.denominator)
+        return kernel.load(self._network, self._labels, self._journal, self._layout.slots_of(best.order))
 
     def _anneal(self, iterations: float) -> None:
         done = int(self._state["work"])

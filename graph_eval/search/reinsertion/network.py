@@ -1,6 +1,7 @@
 """The rules of any shop, laid out as the records that the kernels work on; and the way between those and orders."""
 
 import math
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
@@ -9,9 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graph_eval.graph.event_arcs import Ring, decisions_of, order_of
+from graph_eval.graph.kernel_layout import Floats
 from graph_eval.rules.load import demands
 from graph_eval.rules.rules import Rules
 from graph_eval.rules.structure import Condition, Hold, Pick, end_of, start_of
+from graph_eval.runtime.stopping import Stop
 from graph_eval.search.pieces import gap_tables, piece_numbers
 from graph_eval.search.reinsertion.kernel.layout import (
     ARC,
@@ -40,7 +43,7 @@ class _Link(NamedTuple):
 
 
 class Layout:
-    """Built once for a shop. Each walk takes its own copy of the network, in which no demand is placed."""
+    """Built once for a shop. Once it is finished, each walk takes its own copy of the empty network."""
 
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
@@ -57,7 +60,12 @@ class Layout:
         self._least = _least_durations(rules)
         self._node, self._offset = self._merge_events()
         self._picks: list[tuple[int, int, int]] = []
-        self._network = self._build()
+        self._stages, self._lock = self._build(), threading.Lock()
+
+    def finish(self, stop: Stop) -> bool:
+        """Go on with laying out the network, which takes seconds on a very large shop. Returns whether it is ready."""
+        with self._lock:
+            return not any(stop for _ in self._stages)
 
     @property
     def gate(self) -> int:
@@ -75,6 +83,10 @@ class Layout:
         return shared._replace(
             arcs=shared.arcs.copy(), demands=shared.demands.copy(), resources=shared.resources.copy()
         )
+
+    def node_times(self, event_times: Floats) -> Floats:
+        """For each even node, the time of its first event."""
+        return event_times[np.unique(self._node, return_index=True)[1]]
 
     def slots_of(self, order: Order) -> Records:
         """The slots that, taken one after the other, make this order."""
@@ -149,8 +161,11 @@ class Layout:
         varying = [(link, weakest.pop(link, -math.inf), cases) for (link, _), cases in stronger.items()]
         return varying + [(link, lag, []) for link, lag in weakest.items()]
 
-    def _build(self) -> Network:
+    def _build(self) -> Iterator[None]:
+        """Pauses between its stages."""
+        yield
         links = self._links()
+        yield
         # Rows 2i and 2i + 1 are the two directions of link i. Those of the demands' rings follow.
         owners, rows = [], []
         for (tail, head, height), lag, _ in links:
@@ -160,12 +175,14 @@ class Layout:
             ends = [self._node[holds[0].release], self._node[holds[0].take] + 1]
             owners += ends
             rows += [{"to": node, "lag": -math.inf, "demand": demand} for node in ends]
+        yield
         arcs = _records(ARC, rows)
         arcs["owner"] = owners
         by_owner = np.argsort(owners, kind="stable")
         places = np.argsort(by_owner).reshape(-1, 2).tolist()
         first_arc = np.searchsorted(np.sort(owners), np.arange(max(self._node) + 3)).astype(np.uint32)
 
+        yield
         cases: list[list[dict[str, float]]] = [[] for _ in self._groups]
         for (_, weakest, stronger), (arc_out, arc_in) in zip(links, places, strict=False):
             for lag, when in stronger:
@@ -175,11 +192,14 @@ class Layout:
                     cases[self._deciders[pick.choice]].append(case)
         gaps, gap_rows = gap_tables(self.rules)
         holds_table = list(map(self._hold, self._holds, self._demand_of, (gap_rows[h] for h in self._in_rules)))
-        return Network(
+        yield
+        holds_records = _records(HOLD, holds_table)
+        yield
+        self._network = Network(
             first_arc,
             arcs[by_owner],
             _records(DEMAND, list(self._demands(places[len(links) :], list(map(len, cases))))),
-            _records(HOLD, holds_table),
+            holds_records,
             _records(RESOURCE, [{"member": NONE, "mixes": resource.mixes} for resource in self.rules.resources]),
             _records(CASE, [case for of_demand in cases for case in of_demand]),
             np.array(self._picks, PICK),
