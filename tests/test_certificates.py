@@ -79,6 +79,11 @@ def test_a_question_without_a_certificate_says_so_before_the_solve(paper, argume
     assert list(tmp_path.iterdir()) == []
 
 
+def test_a_certificate_never_replaces_the_result(paper, tmp_path):
+    with pytest.raises(InputError, match="a file of its own"):
+        cpmodels.solve(paper, output=tmp_path / "plan.json", certificate=str(tmp_path / "plan.json"))
+
+
 def test_a_full_disk_costs_the_certificate_but_not_the_result(tmp_path, monkeypatch):
     if not Path("/dev/full").exists():
         pytest.skip("there is no device that is always full")

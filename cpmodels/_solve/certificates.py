@@ -7,14 +7,14 @@ from itertools import chain
 
 from cpmodels._files.files import PathLike, require_writable, write_atomically
 from cpmodels._result.result import Result
-from cpmodels._solve.result_files import UnsavedWarning
+from cpmodels._solve.result_files import ResultFiles, UnsavedWarning
 from cpmodels._solve.settings import Settings
 from graph_eval import InputError, Instance
 from graph_eval.seam.data import shorten
 from graph_eval.seam.proofs import Refutation, certified_load, header, uncertifiable
 
 
-def require_certifiable(instance: Instance, settings: Settings, path: PathLike) -> None:
+def require_certifiable(instance: Instance, settings: Settings, path: PathLike, files: ResultFiles) -> None:
     """Say before the solve that there will be no certificate."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"certificate must be a path, not {shorten(path)}")
@@ -24,6 +24,8 @@ def require_certifiable(instance: Instance, settings: Settings, path: PathLike) 
         raise InputError(f"the method {settings.method} writes no certificate; use the method auto or graph")
     if feature := uncertifiable(instance):
         raise InputError(f"a shop with {feature} has no certificate; solve it without one")
+    if files.includes(path):
+        raise InputError(f"{path}: the certificate needs a file of its own, and this is the output or the start")
     require_writable(path)
 
 

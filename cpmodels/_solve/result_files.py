@@ -39,6 +39,10 @@ class ResultFiles:
     def keeps_interim(self) -> bool:
         return self._interim is not None
 
+    def includes(self, path: PathLike) -> bool:
+        """Whether the run writes its result to this file, or starts from it."""
+        return any(is_same_file(path, other) for other in [*self._paths, self._initial] if other is not None)
+
     def save_interim(self, result: Result) -> bool:
         """Return whether it worked. Windows refuses for as long as a spreadsheet has the file open."""
         try:

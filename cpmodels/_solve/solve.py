@@ -96,7 +96,7 @@ def solve(
     )
     files = ResultFiles(output, instance, initial)
     if certificate is not None:
-        require_certifiable(instance, settings, certificate)
+        require_certifiable(instance, settings, certificate, files)
     if solver != "highs":
         from cpmodels._models.milp.solvers import require_solver
 
