@@ -24,9 +24,9 @@ def require_certifiable(instance: Instance, settings: Settings, path: PathLike, 
         raise InputError(f"the method {settings.method} writes no certificate; use the method auto or graph")
     if feature := uncertifiable(instance):
         raise InputError(f"a shop with {feature} has no certificate; solve it without one")
+    require_writable(path)
     if files.includes(path):
         raise InputError(f"{path}: the certificate needs a file of its own, and this is the output or the start")
-    require_writable(path)
 
 
 def save_certificate(result: Result, proof: Refutation | None, path: PathLike) -> Result:

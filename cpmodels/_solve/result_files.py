@@ -41,7 +41,8 @@ class ResultFiles:
 
     def includes(self, path: PathLike) -> bool:
         """Whether the run writes its result to this file, or starts from it."""
-        return any(is_same_file(path, other) for other in [*self._paths, self._initial] if other is not None)
+        others = (other for other in [*self._paths, self._initial] if other is not None)
+        return os.path.realpath(path) in map(os.path.realpath, others)
 
     def save_interim(self, result: Result) -> bool:
         """Return whether it worked. Windows refuses for as long as a spreadsheet has the file open."""
