@@ -1,12 +1,13 @@
 """The exact methods on cells: the known answers, and the oracle's on random cells, from poor starts."""
 
+import random
 from fractions import Fraction
 from functools import cache
 
 import pytest
 
 import cpmodels
-from graph_eval import check
+from graph_eval import Instance, Job, Operation, check
 from tests import cell_oracle as oracle
 from tests.cells import (
     ANSWERS,
@@ -67,6 +68,20 @@ def test_the_least_cycle_time(seed):
         assert_proved(result, least)
         if least and mode == "free":
             assert result.cost == pytest.approx(oracle.plan_cost(shop, plan_of(shop, result.order), least), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_proof_split_among_threads_equals_the_milp(seed):
+    rng = random.Random(seed)
+
+    def step(machine):
+        least = rng.randint(1, 20)
+        waits = {"blocking": rng.random() < 0.5, "max_wait": rng.choice([None, None, 0, 3])}
+        return Operation(machine, min=least, suggested=least, max=least + rng.choice([0, 4]), **waits)
+
+    shop = Instance(Job(map(step, rng.sample("ABCD", 3)), quantity=1 + (job == seed % 8)) for job in range(5))
+    expected = cpmodels.solve(shop, "milp", improve=False, workers=1)
+    assert_proved(cpmodels.solve(shop, "cpsat", improve=False, workers=4), expected.lower_bound)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
