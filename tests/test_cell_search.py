@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import cpmodels
-from graph_eval import InputError, check, cycle_tabu, hybrid, itsab, tsab
+from graph_eval import Evaluator, InputError, check, cycle_tabu, hybrid, itsab, tsab
 from tests import cell_oracle as oracle
 from tests.cells import ANSWERS, SHARING, answer_limit, answer_name, answer_shop, oracle_accepts, plan_of, tiny_cell
 
@@ -103,6 +103,17 @@ def test_a_cell_with_a_robot():
 def test_published_makespans_are_approached(benchmarks, name, fields, cycles, published):
     shop = with_each_step(cpmodels.read(benchmarks / "classic" / name), **fields).replace(cycles_in_shop=cycles)
     assert published <= cycle_tabu(shop, iterations=200_000, workers=1).cycle_time <= 1.03 * published
+
+
+def test_machines_are_chosen_well(benchmarks):
+    shop = cpmodels.read(benchmarks / "flexible" / "mk06.txt").replace(cycles_in_shop=1)
+    assert 57 <= cycle_tabu(shop, iterations=200_000, workers=1).cycle_time <= 66
+
+
+def test_a_search_that_is_stopped_keeps_its_start():
+    shop = with_each_step(cpmodels.generate(30, 10), blocking=True)
+    found = cycle_tabu(shop, time_limit=1e-9)
+    assert (found.iterations, found.cycle_time) == (0, Evaluator(shop).cycle_time(found.order))
 
 
 def test_published_cycle_times(benchmarks):

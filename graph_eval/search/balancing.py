@@ -6,13 +6,18 @@ import numpy as np
 
 from graph_eval.rules.rules import Rules
 
-# Balancing lowers the sum of the loads to this power. The highest load then counts most, and the total still counts.
-_POWER = 6
+#: Balancing lowers the sum of the loads to a power. With a low one the total still counts, and with a high one hardly
+#: anything but the highest load does.
+POWERS = (6, 12, 24)
+# No ratio of loads counts as more than this, so that its power cannot overflow.
+_HOPELESS = 1e6
 # Its first temperature, in mean durations on a machine with the mean load.
 _HEAT = 0.1
 
 
-def balanced_options(rules: Rules, generator: np.random.Generator, sweeps: int = 2) -> list[int]:
+def balanced_options(
+    rules: Rules, generator: np.random.Generator, sweeps: int = 2, power: int = POWERS[0]
+) -> list[int]:
     """An option for each choice, by annealing. The last two sweeps are greedy."""
     if not rules.choices:
         return []
@@ -26,14 +31,16 @@ def balanced_options(rules: Rules, generator: np.random.Generator, sweeps: int =
     for unit, options in zip(taken, shares, strict=True):
         loads[unit] += options[unit]
     longest_first = sorted(range(len(shares)), key=lambda choice: -shares[choice][taken[choice]])
-    heat = _HEAT * _POWER * len(rules.busy_resources) / rules.size
+    heat = _HEAT * power * len(rules.busy_resources) / rules.size
     for sweep in reversed(range(sweeps)):
         noises = iter(generator.gumbel(scale=heat * max(0, sweep - 1) / sweeps, size=len(rules.holds)).tolist())
+        highest = max(1.0, *loads)
         for choice in longest_first:
             loads[taken[choice]] -= shares[choice][taken[choice]]
             cheapest = math.inf
             for unit, share in shares[choice].items():
-                price = (loads[unit] + share) ** _POWER - loads[unit] ** _POWER - next(noises)
+                rise = min((loads[unit] + share) / highest, _HOPELESS) ** power - (loads[unit] / highest) ** power
+                price = rise - next(noises)
                 if price < cheapest:
                     cheapest, taken[choice] = price, unit
             loads[taken[choice]] += shares[choice][taken[choice]]

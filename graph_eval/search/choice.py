@@ -70,4 +70,5 @@ def _searchers(graph: ShopGraph) -> Callable[[np.random.Generator], Searcher]:
         kinds.append(partial(Reinserter, graph, Layout(graph.rules)))
     if has_no_wait_view(graph.rules):
         kinds.append(partial(NoWaitSearcher, graph, NoWaitView(graph.rules)))
-    return lambda generator: Relay(*(new_searcher(generator) for new_searcher in kinds))
+    # A short search may end after its first searcher, so their sequence is drawn by lot.
+    return lambda generator: Relay(*(kinds[kind](generator) for kind in generator.permutation(len(kinds))))

@@ -8,7 +8,7 @@ import numpy as np
 from graph_eval.graph.plain_graph import PlainGraph
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.runtime.stopping import Stop
-from graph_eval.search.balancing import balanced_options, chosen_machines
+from graph_eval.search.balancing import POWERS, balanced_options, chosen_machines
 from graph_eval.search.makespan import MakespanSearch
 from graph_eval.search.plain_view import dispatched, plain_view
 from graph_eval.search.population import Population
@@ -20,10 +20,13 @@ from graph_eval.shop.order import Order, machines_of
 _SWEEPS, _MOST_HOLDS_VISITED = 100, 100_000
 # Beginning a run takes about as long as this many moves, which on a tiny shop is more than the run itself.
 _MOVES_TO_BEGIN = 200
+# Balancing visits this many holds in the time of a move.
+_VISITS_PER_MOVE = 3
 
 
 class PlainSearcher:
-    """It keeps the machines fixed: first a balanced choice, and later those of any better order that it hears of.
+    """It keeps the machines fixed: a balanced choice, or that of any better order that it hears of. Once it reaches
+    their load, it balances them anew.
 
     With one cycle in the shop it is i-TSAB on the makespan, and else the tabu search on T(π) without the gate. What
     either finds is valued under the full rules.
@@ -35,27 +38,33 @@ class PlainSearcher:
         self._machines: list[int] = []
         self._last: Found | None = None
         self._stop = Stop()
-        self.runs = 0
+        self.runs = self._balancings = self._unreported = 0
 
     def advance(self, best: Found | None, iterations: float, stop: Stop) -> Progress:
         self._stop = stop
         if best and self._last and best.value < self._last.value and machines_of(best.order) != self._machines:
-            self._runs = iter(())
+            self._begin(machines_of(best.order), best.order, iterations)
         while (run := next(self._runs, None)) is None:
-            self._begin(best, iterations)
+            if best and not self._graph.rules.choices:
+                self._begin(machines_of(best.order), best.order, iterations)
+            else:
+                self._begin(self._balance(), None, iterations)
         order, moves = run
         self.runs += 1
         if self._last is None or order != self._last.order:
             self._last = Found(self._graph.cycle_time(order), order)
+        moves, self._unreported = moves + self._unreported, 0
         return Progress(self._last, moves + _MOVES_TO_BEGIN)
 
-    def _begin(self, best: Found | None, iterations: float) -> None:
-        rules, start = self._graph.rules, None if best is None else best.order
-        if start is None or (rules.choices and not self.runs):
-            sweeps = max(2, min(_SWEEPS, _MOST_HOLDS_VISITED // len(rules.holds)))
-            start, self._machines = None, chosen_machines(rules, balanced_options(rules, self._generator, sweeps))
-        else:
-            self._machines = machines_of(start)
+    def _balance(self) -> list[int]:
+        rules, power = self._graph.rules, POWERS[self._balancings % len(POWERS)]
+        sweeps = max(2, min(_SWEEPS, _MOST_HOLDS_VISITED // len(rules.holds)))
+        self._balancings += 1
+        self._unreported += sweeps * len(rules.holds) // _VISITS_PER_MOVE if rules.choices else 0
+        return chosen_machines(rules, balanced_options(rules, self._generator, sweeps, power))
+
+    def _begin(self, machines: list[int], start: Order | None, iterations: float) -> None:
+        rules, self._machines = self._graph.rules, machines
         view = PlainGraph(plain_view(rules, self._machines))
         search = self._on_the_makespan if rules.gate is not None and rules.gate[1] == 1 else self._on_the_cycle_time
         self._runs = search(view, dispatched(view.rules) if start is None else start, iterations)

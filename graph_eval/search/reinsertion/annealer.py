@@ -7,6 +7,7 @@ import numpy as np
 
 from graph_eval.graph.positive_cycles import Loop
 from graph_eval.graph.shop_graph import ShopGraph
+from graph_eval.rules.rules import Rules
 from graph_eval.runtime.stopping import Stop
 from graph_eval.search.protocol import Found
 from graph_eval.search.reinsertion.kernel import anneal as kernel
@@ -16,7 +17,10 @@ from graph_eval.search.team import Progress
 
 # The kinds of ruin: how many stretches of how many demands, whether they come back in one batch or piece by piece,
 # and the trials for each demand.
-_KINDS = [(2, MOST_AT_ONCE, False, 8), (3, MOST_AT_ONCE, False, 6), (5, MOST_AT_ONCE, False, 6), (3, 4, True, 6)]
+_SHORT_RUINS = [(1, 1, True, 8), (2, 2, True, 6), (3, 4, True, 6), (2, MOST_AT_ONCE, False, 4)]
+_LONG_RUINS = [(2, MOST_AT_ONCE, False, 8), (3, MOST_AT_ONCE, False, 6), (5, MOST_AT_ONCE, False, 6), (3, 4, True, 6)]
+# Where this share of the steps is tied to the next, a step can hardly move without its whole piece.
+_TIGHT = 0.25
 _STYLE = {
     "critical_share": 0.7,
     "barred_share": 0.5,
@@ -66,8 +70,9 @@ class _Annealer:
         self._graph, self._layout, self._generator = graph, layout, generator
         self._network = layout.network()
         self._labels, self._tree = Labels.allocate(self._network), Tree.allocate(int(generator.integers(2**63)))
-        kinds = np.zeros(len(_KINDS), RUIN)
-        kinds[["stretches", "length", "is_joint", "effort"]] = _KINDS
+        ruins = _LONG_RUINS if _tied_share(graph.rules) >= _TIGHT else _SHORT_RUINS
+        kinds = np.zeros(len(ruins), RUIN)
+        kinds[["stretches", "length", "is_joint", "effort"]] = ruins
         self._journal = Journal.allocate(self._network, kinds)
         self._size = len(self._network.demands)
         self._state, self._style = self._labels.state[0], self._tree.style[0]
@@ -152,3 +157,10 @@ class _Annealer:
             self._state["value"] = math.inf
             return None
         return Found(value, order)
+
+
+def _tied_share(rules: Rules) -> float:
+    """The share of the operations after which a piece cannot wait freely."""
+    hurried = {rules.owners[arc.head] for arc in rules.arcs if arc.kind == "wait"}
+    blocked = {hold.operation for hold in rules.holds if rules.owners[hold.release] != hold.operation}
+    return len(hurried | blocked) / rules.size
