@@ -88,6 +88,8 @@ class Attempts(ABC):
 
     #: What a limit on T tightens besides.
     tightened: str
+    #: The first range of T that is searched ends this share above the unchanged shop's.
+    first_margin: Fraction
 
     def __init__(self, task: Task) -> None:
         self.task = task

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from fractions import Fraction
 
 from cpmodels._open.aids import Aids
@@ -12,6 +13,8 @@ from graph_eval.seam.data import Stop, show
 
 # Choosing the times for a given order gets at most this share of the time that is left.
 _ONE_ORDER_SHARE = 1 / 2
+# A narrow range of T may hold no solution that is easy to find, so such ranges get only this share.
+_CLIMBING_SHARE = 1 / 2
 # What the search for T leaves to the cost, as a share of the time and at most in seconds.
 _COST_SHARE, _MOST_COST_SECONDS = 1 / 10, 2.0
 # The least cost and the conflict are extras. Each gets these seconds, and this multiple of what the answer took.
@@ -24,9 +27,9 @@ class Stages:
     def __init__(self, attempts: Attempts, aids: Aids | None, grid: Fraction | None, stop: Stop) -> None:
         self._attempts, self._task, self._stop = attempts, attempts.task, stop
         self._is_aided, self._aids, self._began = aids is not None, aids or Aids(), time.monotonic()
-        self._bound = self._aids.least_objective
+        self._grid, self._bound, self._is_narrowed = grid, self._aids.least_objective, False
         if self._task.minimises_cycle_time and aids:
-            self._bound = math.ceil(aids.least_cycle_time / grid) * grid if grid else aids.least_cycle_time
+            self._bound = self._on_grid(aids.least_cycle_time)
         rules = self._task.problem.rules
         self._has_cost_second = self._task.minimises_cycle_time and any(
             task.cost and least < wished
@@ -42,6 +45,8 @@ class Stages:
         stop = self._stop.within(self._stop.remaining - reserve)
         if self._is_aided:
             self._find_a_first_solution(near, stop)
+            if self._task.minimises_cycle_time:
+                self._climb(near, stop.within(stop.remaining * _CLIMBING_SHARE))
         if self.best.status != "infeasible":
             self._find_the_best(near, stop)
         if self.best.status == "infeasible":
@@ -72,21 +77,40 @@ class Stages:
             self.best = found._replace(status="feasible", bound=None)
         return found.schedule is not None
 
+    def _climb(self, near: Schedule | None, stop: Stop) -> None:
+        """Ask for a T a little above the unchanged shop's, and double that margin after each refutation.
+
+        A narrow range is refuted, or searched, far sooner than the solver descends from a poor first solution.
+        """
+        base, margin = max(self._bound or 0, near.cycle_time if near else 0), self._attempts.first_margin
+        while base and self.best.status == "feasible" and (rung := base * (1 + margin)) < (self._longest() or 0):
+            found = self._attempts.run(Attempt("objective", self._aids, rung, near=near), stop)
+            if found.status != "infeasible":
+                self._take(found, rung)
+                return
+            self._bound, margin = max(self._bound or 0, self._on_grid(rung)), 2 * margin
+            self._aids = replace(self._aids, least_cycle_time=self._bound)
+
     def _find_the_best(self, near: Schedule | None, stop: Stop) -> None:
-        first, bounds = self.best if self.best.schedule else None, [self._bound]
-        if not self._meets(self._bound):
-            if (longest := self._longest()) is not None:
-                tightened = self._attempts.tightened
-                self.aids_used.append(f"T <= {show(longest)} from a first solution, for a tight {tightened}")
-            found = self._attempts.run(Attempt("objective", self._aids, longest, first, near), stop)
-            if first is None or self._is_as_good(found):
-                self.best = found
-            elif found.status == "optimal":
-                # The two differ by the solver's tolerance.
-                self.best = first._replace(status="optimal", scope=found.scope)
-            bounds.append(found.bound)
-        bound = max((bound for bound in bounds if bound is not None), default=None)
-        self.best = self.best._replace(bound=bound, status="optimal" if self._meets(bound) else self.best.status)
+        if self.best.status != "optimal" and not self._meets(self._bound):
+            first, longest = self.best if self.best.schedule else None, self._longest()
+            self._take(self._attempts.run(Attempt("objective", self._aids, longest, first, near), stop), longest)
+        self.best = self.best._replace(bound=self._bound)
+        if self._meets(self._bound):
+            self.best = self.best._replace(status="optimal")
+
+    def _take(self, found: Found, longest: Fraction | None) -> None:
+        """The outcome of a search among all schedules with a T up to ``longest``."""
+        if longest is not None and not self._is_narrowed:
+            self.aids_used.append(f"a limit on T from a first solution, for a tight {self._attempts.tightened}")
+            self._is_narrowed = True
+        if self.best.schedule is None or self._is_as_good(found):
+            self.best = found
+        elif found.status == "optimal":
+            # The two differ by the solver's tolerance.
+            self.best = self.best._replace(status="optimal", scope=found.scope)
+        if found.bound is not None:
+            self._bound = found.bound if self._bound is None else max(self._bound, found.bound)
 
     def _lower_the_cost(self) -> None:
         """First within the order, which is quick and gains most. Then among all orders that have this T."""
@@ -128,6 +152,9 @@ class Stages:
         if objective is None or self._task.changes.objective:
             return None
         return objective if self._task.minimises_cycle_time else objective / price if price else None
+
+    def _on_grid(self, time: Fraction) -> Fraction:
+        return math.ceil(time / self._grid) * self._grid if self._grid else time
 
     def _is_as_good(self, found: Found) -> bool:
         return found.objective is not None and (self.best.objective is None or found.objective <= self.best.objective)

@@ -53,6 +53,8 @@ class Parts(NamedTuple):
 
 class CpSatAttempts(Attempts):
     tightened = "horizon"
+    # A refutation is cheap, and a descent is not.
+    first_margin = Fraction(1, 32)
 
     def __init__(self, task: Task, parts: Parts) -> None:
         super().__init__(task)

@@ -24,9 +24,6 @@ from graph_eval.seam.data import Stop, show
 
 # Where nothing bounds T, big-M is widened this often by this factor, for as long as that changes the answer.
 _WIDENINGS, _WIDER = 2, 16
-# The narrowest big-M is by far the fastest. So one this far above the warm start's T gets the first try, for this
-# share of the time.
-_NARROW, _NARROW_SHARE = Fraction(5, 4), 1 / 2
 # Tolerances are absolute. So the solver's unit of time puts T into the hundreds, unless some time is so much
 # longer than T that floating point could no longer hold it.
 _DIGITS_OF_T, _MOST_TIMES_T = 2, 10**5
@@ -49,11 +46,13 @@ class Parts(NamedTuple):
 class MilpAttempts(Attempts):
     """``values`` of a solution are pairs of a variable and its value."""
 
-    tightened = "big-M"
+    # A refutation takes nearly as long as the whole proof, so the first range should hold the optimum.
+    first_margin = Fraction(1, 4)
 
     def __init__(self, task: Task, parts: Parts) -> None:
         super().__init__(task)
         self._parts, self._shop, self._model = parts, parts.shop, parts.shop.model
+        self.tightened = "big-M" if parts.big_m is None else "range"
         model, self._span = self._model, 0
         self._points = [*model.start.values(), *model.event.values(), *model.window.values()]
         if task.problem.mixing or parts.sharings:
@@ -74,29 +73,9 @@ class MilpAttempts(Attempts):
         """A machine's operations span at most T. So big-M cuts off nothing once it is above every T that could win."""
         limits = [limit for limit in (attempt.longest, self.task.question.limit) if limit is not None]
         attempt = attempt._replace(longest=min(limits, default=None))
-        by_cycle_time = attempt.goal == "objective" and self.task.minimises_cycle_time
-        widths, best = self._widths(attempt, by_cycle_time), Found("unknown")
         with self._prepared(attempt):
-            while True:
-                width = widths.pop(0)
-                is_a_guess = by_cycle_time and attempt.near and width == _NARROW * attempt.near.cycle_time and widths
-                found = self._solve(attempt, width, stop.within(stop.remaining * _NARROW_SHARE) if is_a_guess else stop)
-                if found.schedule and by_cycle_time and widths:
-                    if found.status == "optimal" and found.schedule.cycle_time <= width:
-                        return found
-                    widths = [found.schedule.cycle_time]
-                    attempt = attempt._replace(start=found)
-                elif found.schedule and (attempt.goal == "any solution" or _is_no_better(found, best)):
-                    return found
-                if found.status not in ("optimal", "infeasible") and not (is_a_guess and not stop):
-                    return self._unfinished(found, best, width if by_cycle_time else None, is_last=not widths)
-                if not widths and best.schedule and not found.schedule:
-                    return best._replace(status="feasible", bound=None)
-                if not widths:
-                    # An objective that gained from each widening might gain from the next.
-                    is_open = best.schedule is not None and not by_cycle_time
-                    return found._replace(status="feasible", bound=None) if is_open else found
-                best = found if found.schedule else best
+            width = self._parts.big_m if self._parts.big_m is not None else attempt.longest
+            return self._solve_widening(attempt, stop) if width is None else self._solve(attempt, width, stop)
 
     def finish(self, found: Found, aids: Aids) -> Found:
         """Leave the solution in the model's variables. From here on its values are exact, and by their ``id``."""
@@ -117,23 +96,28 @@ class MilpAttempts(Attempts):
         values = {id(v): simplest(v.value, rules.scale, largest * (id(v) in self._units)) for v, _ in found.values}
         return found._replace(values=values | {id(variable): value for variable, value in exact})
 
-    def _widths(self, attempt: Attempt, by_cycle_time: bool) -> list[Fraction]:
-        if self._parts.big_m is not None:
-            return [self._parts.big_m]
-        widths = [self.task.ample_cycle_time * _WIDER**power for power in range(_WIDENINGS + 1)]
-        widths = widths if attempt.longest is None else [attempt.longest]
-        if by_cycle_time and attempt.near and not attempt.keeps_order and _NARROW * attempt.near.cycle_time < widths[0]:
-            return [_NARROW * attempt.near.cycle_time, *widths]
-        return widths
-
-    def _unfinished(self, found: Found, best: Found, width: Fraction | None, is_last: bool) -> Found:
-        """A bound says nothing of what a narrow big-M has cut off, except that its T is longer."""
-        bound = found.bound
-        if bound is not None and not is_last:
-            bound = None if width is None else min(bound, width)
-        if best.objective is not None and (found.objective is None or best.objective < found.objective):
-            found = best
-        return found._replace(status="feasible" if found.schedule else "unknown", bound=bound)
+    def _solve_widening(self, attempt: Attempt, stop: Stop) -> Found:
+        by_cycle_time = attempt.goal == "objective" and self.task.minimises_cycle_time
+        found = best = Found("unknown")
+        for width in (self.task.ample_cycle_time * _WIDER**power for power in range(_WIDENINGS + 1)):
+            found = self._solve(attempt, width, stop)
+            if found.status == "infeasible":
+                continue
+            if attempt.goal == "any solution":
+                return found
+            if found.status != "optimal" or found.schedule is None:
+                # The bound says nothing of what big-M has cut off, except that its T is longer.
+                bound = min(found.bound, width) if by_cycle_time and found.bound is not None else None
+                found = found if _is_better(found, best) or not best.schedule else best._replace(status="feasible")
+                return found._replace(bound=bound)
+            if by_cycle_time and found.schedule.cycle_time > width:
+                wider = self._solve(attempt._replace(start=found), found.schedule.cycle_time, stop)
+                return wider if wider.schedule else found._replace(status="feasible", bound=width)
+            if by_cycle_time or (best.schedule and not _is_better(found, best)):
+                return found
+            best = found
+        # An objective that gained from each widening might gain from the next.
+        return best._replace(status="feasible", bound=None) if best.schedule else found
 
     @contextlib.contextmanager
     def _prepared(self, attempt: Attempt) -> Iterator[None]:
@@ -255,10 +239,10 @@ class MilpAttempts(Attempts):
         )
 
 
-def _is_no_better(found: Found, best: Found) -> bool:
-    if found.objective is None or best.objective is None or found.status != "optimal":
+def _is_better(found: Found, best: Found) -> bool:
+    if found.objective is None or best.objective is None:
         return False
-    return found.objective >= best.objective - TOLERANCE * abs(best.objective)
+    return found.objective < best.objective - TOLERANCE * abs(best.objective)
 
 
 def _restore(values: Sequence[tuple[Any, float]]) -> None:
