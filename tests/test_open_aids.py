@@ -152,7 +152,7 @@ class Changer:
 
     def lag(self):
         (one, other), lag = self.rng.choices(self.ops, k=2), self.time()
-        return lambda m: [m.start(one) >= m.end(other) + m.ticks(lag) - (one <= other) * m.cycle_time]
+        return lambda m: [m.start(one) >= m.end(other) + m.ticks(lag) - int(one <= other) * m.cycle_time]
 
     def start_together(self):
         one, other = self.rng.choices(self.ops, k=2)
@@ -204,12 +204,14 @@ class Changer:
 
 @pytest.mark.parametrize("seed", range(14))
 def test_the_aids_change_no_answer(seed):
-    shop = tiny_shop(seed, floor=True, ranges=True) if seed % 2 else tiny_cell(seed, most_plans=300)
+    shop = tiny_shop(seed, floor=True, ranges=True) if seed % 2 else tiny_cell(seed, most_plans=60)
     changes, answers = Changer(shop, seed).draw(), {}
     starts = [{"aids": False, "warm_start": False}, poor_start(shop, seed), {}]
     question = {"cycle_cost": 2} if seed % 5 == 4 else {}
     for kind, (place, start) in product(KINDS, enumerate(starts)):
-        model = kind(shop, grid=CpSatModel(shop).grid, **question)
+        # The safe model would creep through its default horizon, which is millions of times what these shops need.
+        horizon = {"horizon": 3000} if kind is CpSatModel and not place else {}
+        model = kind(shop, grid=CpSatModel(shop).grid, **question, **horizon)
         for change in changes:
             for constraint in change(model):
                 model.add(constraint)

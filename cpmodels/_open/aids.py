@@ -11,7 +11,7 @@ from cpmodels._models.frame import closed_frame
 from cpmodels._models.offsets import WindowOffsets
 from cpmodels._models.problem import Problem
 from cpmodels._models.symmetry import interchangeable_pieces, twins_in_sequence
-from cpmodels._open.changes import POINTS, Changes, Row, Variable
+from cpmodels._open.changes import Changes, Row, Variable
 from graph_eval.seam.data import show
 
 
@@ -32,8 +32,8 @@ class Aids:
     twins: list[tuple[int, list[int], int]] = field(default_factory=list)
     #: The operations that may be taken to run at their least duration, for as long as only T counts.
     fastest: list[int] = field(default_factory=list)
-    #: Whether the earliest times of a solution are as good as any, and are sums of the numbers in the model.
-    has_short_horizon: bool = False
+    #: Whether every constraint is an arc. Any feasible order then has a T and times that are sums of their numbers.
+    has_only_arcs: bool = False
     #: What was left out, and why.
     refusals: tuple[str, ...] = ()
 
@@ -83,7 +83,6 @@ def aids_for(
     if twins != all_twins:
         refusals.append("a sequence among the identical units that your changes name")
 
-    rewards_times = changes.objective is not None and changes.objective.has(*POINTS, "inner")
     return Aids(
         least_cycle_time=least,
         window_distances=[] if problem.rules.is_makespan else offsets.distances(problem),
@@ -91,7 +90,7 @@ def aids_for(
         copies=copies,
         twins=twins,
         fastest=_never_better_slower(problem, rows) if only_cycle_time_counts else [],
-        has_short_horizon=not (problem.mixing or rewards_times) and all(row.is_arc for row in changes.rows),
+        has_only_arcs=all(row.is_arc for row in changes.rows),
         refusals=tuple(refusals),
     )
 

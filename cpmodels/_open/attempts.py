@@ -67,7 +67,7 @@ class Task:
     def ample_cycle_time(self) -> Fraction:
         """No order needs a longer T, unless a constraint multiplies its numbers."""
         rules = self.problem.rules
-        return rules.time(rules.total) + self.changes.added_time
+        return rules.time(sum(rules.most) + rules.lag_total) + self.changes.added_time
 
     @property
     def spare_cycles(self) -> int:

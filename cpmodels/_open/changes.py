@@ -30,6 +30,7 @@ Role = Literal[
 POINTS = ("start", "end", "pickup", "window", "gate")
 TIMES = (*POINTS, "T", "duration", "hurry", "own time")
 
+_ARC_FACTORS: tuple[list[float], ...] = ([], [1], [-1], [-1, 1])
 _LONGEST_TEXT = 160
 # Factors in floating point may miss a sum of 0 by this share.
 _ROUNDING = 1e-12
@@ -75,6 +76,8 @@ class Row(NamedTuple):
     switches: Sequence[Term] = ()
     #: The largest number that it compares a sum with.
     constant: float = 0
+    #: Whether it comes from `share`, and so is a choice among arcs.
+    is_sharing: bool = False
 
     @property
     def terms(self) -> Iterator[Term]:
@@ -92,10 +95,14 @@ class Row(NamedTuple):
 
     @property
     def is_arc(self) -> bool:
-        """Whether it at most holds one point against another or against 0, at a distance that ``constant`` bounds."""
+        """Whether it at most holds one point against another or against 0, at a distance that its numbers bound."""
         points = sorted(term.factor for term in self.terms if term.variable.role in POINTS)
-        is_plain = self.ranges is not None and not self.has("own", "own time", "cost", "inner")
-        return not (points or self.has("inner")) or (is_plain and points in ([1], [-1], [-1, 1]))
+        is_plain = (
+            self.ranges is not None
+            and not self.has("own", "own time", "cost", "hurry", "inner")
+            and points in _ARC_FACTORS
+        )
+        return is_plain or self.is_sharing or not self.has(*POINTS, "T", "inner")
 
     def meaning(self, names: Mapping[int, int]) -> Hashable:
         """Equal for rows that say the same, once this one's operations have been given other names."""

@@ -39,7 +39,7 @@ class Sharing(ABC):
     def row(self) -> Row:
         """All that it says, as one row over differences of starts."""
         first, *others = (Variable("start", (op,)) for op in self.operations)
-        return Row(self.key, self.name, [[Term(other, 1), Term(first, -1)] for other in others], None)
+        return Row(self.key, self.name, [[Term(other, 1), Term(first, -1)] for other in others], None, is_sharing=True)
 
     def cycles(self, distances: CycleDistances) -> dict[int, Range]:
         """For each operation but the first, how many cycles may lie between its start and its phase."""

@@ -60,7 +60,7 @@ class Stages:
         if near and self._time_the_order(near, stop):
             return
         # Narrow ranges are searched far sooner, but only the widest can say that there is no solution.
-        for longest in (None,) if self._task.question.limit else (self._task.ample_cycle_time, None):
+        for longest in dict.fromkeys([self._task.question.limit or self._task.ample_cycle_time, self._widest()]):
             found = self._attempts.run(Attempt("any solution", self._aids, longest, near=near), stop)
             if found.status != "infeasible":
                 break
@@ -101,7 +101,7 @@ class Stages:
 
     def _take(self, found: Found, longest: Fraction | None) -> None:
         """The outcome of a search among all schedules with a T up to ``longest``."""
-        if longest is not None and not self._is_narrowed:
+        if longest not in (None, self._task.question.limit) and not self._is_narrowed:
             self.aids_used.append(f"a limit on T from a first solution, for a tight {self._attempts.tightened}")
             self._is_narrowed = True
         if self.best.schedule is None or self._is_as_good(found):
@@ -131,9 +131,10 @@ class Stages:
 
     def _name_a_conflict(self) -> None:
         problem, aids, stop = self._task.problem, self._aids.for_any_part(), self._time_for_an_extra()
-        rows = [row for row in self._task.changes.rows if row.key is not None]
+        rows, widest = [row for row in self._task.changes.rows if row.key is not None], self._widest()
         conflict, is_minimal = small_conflict(
-            rows, lambda without: self._attempts.run(Attempt("any solution", aids, without=without), stop).status
+            rows,
+            lambda without: self._attempts.run(Attempt("any solution", aids, widest, without=without), stop).status,
         )
         self.conflict = tuple(row.text(problem) for row in conflict)
         narrowed = [row.text(problem) for row in self._task.changes.rows if row.key is None]
@@ -149,9 +150,13 @@ class Stages:
     def _longest(self) -> Fraction | None:
         """No solution with a longer T is as good as the best so far."""
         objective, price = self.best.objective, self._task.question.price
-        if objective is None or self._task.changes.objective:
-            return None
+        if objective is None or self._task.changes.objective or self._task.question.limit:
+            return self._task.question.limit
         return objective if self._task.minimises_cycle_time else objective / price if price else None
+
+    def _widest(self) -> Fraction | None:
+        """If there is a solution, there is one with at most this T."""
+        return self._task.question.limit or (self._task.ample_cycle_time if self._aids.has_only_arcs else None)
 
     def _on_grid(self, time: Fraction) -> Fraction:
         return math.ceil(time / self._grid) * self._grid if self._grid else time

@@ -78,8 +78,7 @@ class CpSatAttempts(Attempts):
             return Found("unknown", scope=scope)
         model = self._model_for(attempt)
         needs_lp = attempt.goal == "cost" or (attempt.goal == "objective" and not task.minimises_cycle_time)
-        is_plain_search = attempt.aids.has_short_horizon and attempt.longest is not None
-        solver = tuned_solver(task, needs_lp, is_plain_search, parts.parameters)
+        solver = tuned_solver(task, needs_lp, self._reach(attempt) is not None, parts.parameters)
         status = run(solver, model, stop.within(solver.parameters.max_time_in_seconds))
         # With this parameter CP-SAT speaks only of the hint, which the user may never have seen.
         is_proof = not solver.parameters.fix_variables_to_their_hinted_value
@@ -153,16 +152,20 @@ class CpSatAttempts(Attempts):
         centre = self._horizon // 2 if aids.anchor else 0
         if aids.anchor:
             model.add(model.get_int_var_from_proto_index(self._points[aids.anchor]) == centre)
-        if aids.has_short_horizon and attempt.longest is not None:
-            reach = min(self._reach(attempt.longest), 2 * self._horizon)
+        if (reach := self._reach(attempt)) is not None:
             for index in self._points.values():
                 model.add_linear_constraint(model.get_int_var_from_proto_index(index), centre - reach, centre + reach)
 
-    def _reach(self, longest: Fraction) -> int:
-        """The earliest time of an event is the length of a path, which passes each arc at most once."""
-        rules, changes = self._shop.rules, self.task.changes
-        added = changes.added_time + changes.added_cycles * longest
-        return sum(rules.most) + rules.lag_total + math.ceil(added * self._scale)
+    def _reach(self, attempt: Attempt) -> int | None:
+        """How far from the anchor, or from 0, a time need ever be, if that is known."""
+        changes, longest = self.task.changes, attempt.longest
+        rewards_times = attempt.goal == "objective" and changes.objective and changes.objective.has(*POINTS, "inner")
+        if longest is None or rewards_times or not attempt.aids.has_only_arcs:
+            return None
+        # The earliest time of an event is the length of a path, which passes each arc at most once. Where cycles
+        # mix, it also waits for whole cycles.
+        cycles = self._span + 2 if self._cycles else changes.added_cycles
+        return min(math.ceil((self.task.ample_cycle_time + cycles * longest) * self._scale), 2 * self._horizon)
 
     def _decisions(self, schedule: Schedule) -> list[tuple[int, int]]:
         """The variables that say a schedule's order, each with its value."""

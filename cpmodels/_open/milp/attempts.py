@@ -71,8 +71,6 @@ class MilpAttempts(Attempts):
 
     def run(self, attempt: Attempt, stop: Stop) -> Found:
         """A machine's operations span at most T. So big-M cuts off nothing once it is above every T that could win."""
-        limits = [limit for limit in (attempt.longest, self.task.question.limit) if limit is not None]
-        attempt = attempt._replace(longest=min(limits, default=None))
         with self._prepared(attempt):
             width = self._parts.big_m if self._parts.big_m is not None else attempt.longest
             return self._solve_widening(attempt, stop) if width is None else self._solve(attempt, width, stop)

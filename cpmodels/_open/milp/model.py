@@ -6,6 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr import identify_variables
+from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.repn import generate_standard_repn
 
 from cpmodels._files.files import PathLike
@@ -106,10 +107,7 @@ class MilpModel(OpenModel):
         if isinstance(constraint, bool):
             # Pyomo takes no constraint without a variable.
             constraint = 0 * self.cycle_time >= (0 if constraint else 1)
-        if (
-            not (hasattr(constraint, "is_expression_type") and constraint.is_relational())
-            and type(constraint) is not tuple
-        ):
+        if not isinstance(constraint, RelationalExpression | tuple):
             raise InputError(f"add takes a comparison, not {shorten(str(constraint))}")
         try:
             with quiet():
