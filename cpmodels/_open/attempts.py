@@ -39,7 +39,7 @@ class Attempt(NamedTuple):
     longest: Fraction | None = None
     #: A solution of the changed model to start from.
     start: Found | None = None
-    #: A schedule of the shop to start near. With ``keeps_order`` only its times may change.
+    #: A schedule of the shop to start near. With ``keeps_order`` only its times, or the start's, may change.
     near: Schedule | None = None
     keeps_order: bool = False
     #: The user's constraints to leave out.
@@ -62,6 +62,11 @@ class Task:
     @property
     def minimises_cycle_time(self) -> bool:
         return self.question.minimised == "cycle_time" and not self.changes.objective
+
+    @property
+    def mixes_cycles(self) -> bool:
+        """Whether the model multiplies T by whole numbers of cycles."""
+        return bool(self.problem.mixing) or any(row.is_sharing for row in self.changes.rows)
 
     @property
     def ample_cycle_time(self) -> Fraction:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
@@ -9,7 +10,7 @@ from cpmodels._open.aids import Aids
 from cpmodels._open.attempts import Attempt, Attempts, Found
 from cpmodels._open.conflicts import small_conflict
 from graph_eval import Schedule
-from graph_eval.seam.data import Stop, show
+from graph_eval.seam.data import Stop
 
 # Choosing the times for a given order gets at most this share of the time that is left.
 _ONE_ORDER_SHARE = 1 / 2
@@ -57,21 +58,31 @@ class Stages:
             self.best = self._attempts.finish(self.best, self._aids)
 
     def _find_a_first_solution(self, near: Schedule | None, stop: Stop) -> None:
-        if near and self._time_the_order(near, stop):
+        if near and self._time_the_order(near, None, stop):
             return
-        # Narrow ranges are searched far sooner, but only the widest can say that there is no solution.
-        for longest in dict.fromkeys([self._task.question.limit or self._task.ample_cycle_time, self._widest()]):
-            found = self._attempts.run(Attempt("any solution", self._aids, longest, near=near), stop)
+        for attempt in self._ways_to_a_solution(near):
+            found = self._attempts.run(attempt, stop)
             if found.status != "infeasible":
                 break
-        self.best = found._replace(status="feasible", bound=None) if found.schedule else found
+        self.best = found
         if found.schedule:
-            self._time_the_order(found.schedule, stop)
+            self._time_the_order(found.schedule, found, stop)
 
-    def _time_the_order(self, schedule: Schedule, stop: Stop) -> bool:
+    def _ways_to_a_solution(self, near: Schedule | None) -> Iterator[Attempt]:
+        """Narrow ranges are searched far sooner, but only the widest can say that there is no solution."""
+        ample = self._task.question.limit or self._task.ample_cycle_time
+        attempt = Attempt("any solution", self._aids, ample, near=near)
+        if self._task.mixes_cycles:
+            # At a fixed T the model is linear.
+            yield attempt._replace(aids=replace(self._aids, least_cycle_time=self._on_grid(ample, math.floor)))
+        yield attempt
+        if self._widest() is None:
+            yield attempt._replace(longest=None)
+
+    def _time_the_order(self, schedule: Schedule, start: Found | None, stop: Stop) -> bool:
         # An order that does not fit is refuted by raising times step by step, which takes long in wide ranges.
         longest = self._longest() or self._task.ample_cycle_time
-        attempt = Attempt("objective", self._aids, longest, near=schedule, keeps_order=True)
+        attempt = Attempt("objective", self._aids, longest, start, schedule, keeps_order=True)
         found = self._attempts.run(attempt, stop.within(stop.remaining * _ONE_ORDER_SHARE))
         if self._is_as_good(found):
             self.best = found._replace(status="feasible", bound=None)
@@ -158,8 +169,8 @@ class Stages:
         """If there is a solution, there is one with at most this T."""
         return self._task.question.limit or (self._task.ample_cycle_time if self._aids.has_only_arcs else None)
 
-    def _on_grid(self, time: Fraction) -> Fraction:
-        return math.ceil(time / self._grid) * self._grid if self._grid else time
+    def _on_grid(self, time: Fraction, rounded: Callable[[Fraction], int] = math.ceil) -> Fraction:
+        return rounded(time / self._grid) * self._grid if self._grid else time
 
     def _is_as_good(self, found: Found) -> bool:
         return found.objective is not None and (self.best.objective is None or found.objective <= self.best.objective)

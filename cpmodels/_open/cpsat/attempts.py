@@ -69,7 +69,7 @@ class CpSatAttempts(Attempts):
         self._span = 0
         #: The user's model, with room for as many cycles between operations as its constraints could ask for.
         self.safe_model = parts.shop.model.clone()
-        if parts.shop.cycles or parts.sharings:
+        if task.mixes_cycles:
             self._make_room_for_cycles()
 
     def run(self, attempt: Attempt, stop: Stop) -> Found:
@@ -110,6 +110,9 @@ class CpSatAttempts(Attempts):
             _set_range(self.safe_model, variable.index, max(low, -most), min(high, most))
         for shift in shop.shift.values():
             _set_range(self.safe_model, shift.index, -shop.frame.width, shop.frame.width)
+        # Otherwise CP-SAT tries one time after another, each refuted only once the cycles are chosen.
+        decisions = [*(variable for variable, _ in ranges), shop.period]
+        self.safe_model.add_decision_strategy(decisions, cp_model.CHOOSE_FIRST, cp_model.SELECT_MIN_VALUE)
         self._cycles, self._span = [variable for variable, _ in ranges], min(most, math.floor(distances.farthest))
 
     def _model_for(self, attempt: Attempt) -> cp_model.CpModel:
@@ -126,7 +129,10 @@ class CpSatAttempts(Attempts):
         self._add_aids(model, attempt)
         if attempt.keeps_order and attempt.near:
             for index, value in self._decisions(attempt.near):
-                model.add(model.get_int_var_from_proto_index(index) == value)
+                model.add(
+                    model.get_int_var_from_proto_index(index)
+                    == (attempt.start.values[index] if attempt.start else value)
+                )
         elif attempt.start:
             _hint(model, enumerate(attempt.start.values))
         elif attempt.near and not model.proto.has_solution_hint():

@@ -55,7 +55,7 @@ class MilpAttempts(Attempts):
         self.tightened = "big-M" if parts.big_m is None else "range"
         model, self._span = self._model, 0
         self._points = [*model.start.values(), *model.event.values(), *model.window.values()]
-        if task.problem.mixing or parts.sharings:
+        if task.mixes_cycles:
             distances = task.cycle_distances()
             self._shop.shifts.restate(distances.moves())
             for sharing in parts.sharings:
@@ -157,16 +157,13 @@ class MilpAttempts(Attempts):
         for slot, earlier, unit in aids.twins:
             yield shop.choices.on(slot, unit) <= sum(shop.choices.on(other, unit - 1) for other in earlier)
         if attempt.keeps_order and attempt.near:
-            shop.set_values(attempt.near)
+            self._set_start(attempt)
             decisions = (model.before, model.after, model.option, model.next, model.wrap, shop.shifts.block.cycle_digit)
             yield from (binary == round(binary.value) for group in decisions for binary in group.values())
 
     def _solve(self, attempt: Attempt, width: Fraction, stop: Stop) -> Found:
         task, model, scope = self.task, self._model, self._scope(width)
-        if attempt.start:
-            _restore(attempt.start.values)
-        elif attempt.near:
-            self._shop.set_values(attempt.near)
+        self._set_start(attempt)
         self.set_big_m(width)
         outcome = self._run_solver(stop, Listener(log=task.log))
         if outcome.status == "unbounded":
@@ -190,6 +187,12 @@ class MilpAttempts(Attempts):
         bound = math.floor((outcome.bound - margin) / step) * step
         is_optimal = outcome.status == "optimal" and objective - outcome.bound <= margin
         return Found("optimal" if is_optimal else "feasible", schedule, objective, bound, values, scope)
+
+    def _set_start(self, attempt: Attempt) -> None:
+        if attempt.start:
+            _restore(attempt.start.values)
+        elif attempt.near:
+            self._shop.set_values(attempt.near)
 
     def _run_solver(self, stop: Stop, listener: Listener) -> Outcome:
         return run_solver(self._parts.solver, self._model, stop, self.task.seed, listener, units=self._units)
