@@ -70,6 +70,12 @@ def test_the_least_cycle_time(seed):
             assert result.cost == pytest.approx(oracle.plan_cost(shop, plan_of(shop, result.order), least), abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(20, 40))
+def test_cpsat_on_lines_that_a_piece_visits_again_and_again(seed):
+    shop = tiny_cell(seed, most_plans=800, line=True)
+    assert_proved(solve_from_a_poor_start(shop, "cpsat", seed), oracle.least_cycle_time(shop))
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_proof_split_among_threads_equals_the_milp(seed):
     rng = random.Random(seed)

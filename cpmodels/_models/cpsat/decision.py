@@ -9,6 +9,7 @@ from ortools.sat.python import cp_model
 
 from cpmodels._models.cpsat.formulation import Formulation, fits_in_64_bits
 from cpmodels._models.cpsat.hints import hint_order
+from cpmodels._models.cpsat.implied import add_revisits
 from cpmodels._models.cpsat.running import Log, new_solver, run, strip_to_search
 from cpmodels._models.frame import closed_frame, span_in_cycles
 from cpmodels._models.offsets import WindowOffsets
@@ -161,6 +162,7 @@ def _formulate(
     except TimeoutError:
         return None
     shop.add_window_distances(offsets.distances(problem))
+    add_revisits(shop)
     shop.model.add_bool_and(shop.before[pair] for pair in attempt.settled)
     if attempt.near:
         hint_order(shop, attempt.near)
