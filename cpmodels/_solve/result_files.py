@@ -42,7 +42,7 @@ class ResultFiles:
     def includes(self, path: PathLike) -> bool:
         """Whether the run writes its result to this file, or starts from it."""
         others = (other for other in [*self._paths, self._initial] if other is not None)
-        return os.path.realpath(path) in map(os.path.realpath, others)
+        return any(os.path.realpath(path) == os.path.realpath(other) for other in others)
 
     def save_interim(self, result: Result) -> bool:
         """Return whether it worked. Windows refuses for as long as a spreadsheet has the file open."""
