@@ -19,8 +19,8 @@ EXPECTED = {
     "robot_and_operator": r"one operator: T = 26 min .optimal.*operator 100%.*\ntwo operators: T = 21 min .optimal",
     "agv_fleet": r"1: T = 42 min .optimal.\n.*2: T = 24 min .optimal.\n.*3: T = 18 min .optimal.\n.*4: T = 18 ",
     "takt_time": r"230 costs 31 \(optimal\)",
-    "no_wait_cpsat": r"no-wait steps: T = 344 \(optimal\)",
-    "max_wait_pyomo": r"at most 5: T = 344 \(optimal\)",
+    "flow_time_cpsat": r"60 to spare: T = 266 .optimal.\n.*T = 344 .optimal.\n.*infeasible, because of flow time of",
+    "power_limit_pyomo": r"at a time: T = 274 .optimal.\nIn steps of 25: T = 275 .optimal",
     "simulated_annealing": r"optimal: T = 568; gap \d",
     "evolutionary_search": r"optimal: T = 568; gap \d",
 }

@@ -16,10 +16,6 @@ BOTH = pytest.mark.parametrize("kind", [CpSatModel, MilpModel])
 SMALL = Instance.from_routes([[(0, 3), (1, 2)], [(1, 4), (0, 1)]])
 
 
-def add(shop, constraint):
-    return shop.model.add(constraint) if isinstance(shop, CpSatModel) else shop.add(constraint)
-
-
 def fractional_shop():
     return next(shop for shop in map(ring_shop, range(60)) if brute_force.least_cycle_time(shop).denominator > 1)
 
@@ -28,7 +24,7 @@ def fractional_shop():
 @pytest.mark.parametrize("wait", [5, 100_000])
 def test_a_constraint_may_raise_the_optimum_far_above_the_warm_start(kind, wait):
     shop = kind(SMALL)
-    add(shop, shop.start("O4") >= shop.end("O1") + wait)
+    shop.add(shop.start("O4") >= shop.end("O1") + wait)
     result = shop.solve()
     assert (result.status, result.cycle_time) == ("optimal", wait + 4)
     assert result.schedule.starts[3] >= result.schedule.ends[0] + wait
@@ -37,8 +33,8 @@ def test_a_constraint_may_raise_the_optimum_far_above_the_warm_start(kind, wait)
 @BOTH
 def test_a_forced_sequence_gives_the_optimum_over_such_orders(kind, paper):
     shop, durations = kind(paper, durations="suggested", grid="1/6"), paper.durations("suggested")
-    add(shop, shop.before("O6", "O10") == 1)
-    add(shop, shop.before("O12", "O7") == 1)
+    shop.add(shop.before("O6", "O10") == 1)
+    shop.add(shop.before("O12", "O7") == 1)
     allowed = (o for o in brute_force.orders(paper) if o[0].index(5) < o[0].index(9) and o[2].index(11) < o[2].index(6))
     values = (brute_force.cycle_time(paper, order, durations) for order in allowed)
     assert shop.solve().cycle_time == min(filter(None, values)) > 261
@@ -47,22 +43,22 @@ def test_a_forced_sequence_gives_the_optimum_over_such_orders(kind, paper):
 @BOTH
 def test_the_answer_keeps_the_solvers_own_times(kind):
     shop = kind(SMALL)
-    add(shop, shop.start("O1") == 17)
-    add(shop, shop.start("O2") == shop.end("O1"))
+    shop.add(shop.start("O1") == 17)
+    shop.add(shop.start("O2") == shop.end("O1"))
     assert shop.solve().schedule.starts[:2] == (17, 20)
 
 
 @BOTH
 def test_copies_keep_their_freedom(kind):
     shop = kind(Instance([Job([Operation("A", 2, name="cut")], quantity=2)]))
-    add(shop, shop.before("cut#2", "cut#1") == 1)
+    shop.add(shop.before("cut#2", "cut#1") == 1)
     assert shop.solve().order == ((1, 0),)
 
 
 @BOTH
 def test_contradictions_are_infeasible(kind):
     shop = kind(SMALL)
-    add(shop, shop.cycle_time <= 5)
+    shop.add(shop.cycle_time <= 5)
     assert shop.solve().status == "infeasible"
 
 
@@ -70,7 +66,7 @@ def test_contradictions_are_infeasible(kind):
 def test_another_objective(kind):
     shop = kind(SMALL)
     objective = shop.end("O2") + shop.end("O4")
-    shop.model.minimize(objective) if kind is CpSatModel else shop.minimize(objective)
+    shop.minimize(objective)
     result = shop.solve()
     assert (result.status, result.objective, result.minimised) == ("optimal", 11, "custom")
 
@@ -150,5 +146,5 @@ def test_both_models_agree_on_limited_waiting(kind, paper):
     shop = kind(paper, durations="suggested")
     for index, op in enumerate(paper.operations):
         if op.step:
-            add(shop, shop.start(index) - shop.end(index - 1) <= 5)
+            shop.add(shop.start(index) - shop.end(index - 1) <= 5)
     assert shop.solve().cycle_time == 344

@@ -68,7 +68,7 @@ def aids_for(
     least = max(least_cycle_time, offsets.lower_bound())
     refusals = []
     if absolute := next((row for row in rows if not row.is_relative), None):
-        obstacle_to_anchor = f'"{absolute.text(problem)}" may depend on more than differences of times'
+        obstacle_to_anchor = f'"{absolute.text(problem, changes.unit)}" may depend on more than differences of times'
     if obstacle_to_anchor:
         refusals.append(f"an anchor, as {obstacle_to_anchor}")
 

@@ -112,8 +112,8 @@ class Row(NamedTuple):
         )
         return *parts, id(self) if self.ranges is None else self.ranges
 
-    def text(self, problem: Problem) -> str:
-        """Its name, and what it says if that is linear."""
+    def text(self, problem: Problem, unit: Fraction) -> str:
+        """Its name, and what it says if that is linear. A sum of times alone is given in the shop's unit."""
         if self.ranges is None:
             return self.name
         signed = (
@@ -122,7 +122,9 @@ class Row(NamedTuple):
         )
         total = " ".join(signed).removeprefix("+ ") or "0"
         total = total if len(total) <= _LONGEST_TEXT else total[:_LONGEST_TEXT] + " ..."
-        cases = zip(self.ranges[::2], self.ranges[1::2], strict=True)
+        is_time = all(term.variable.role in TIMES for term in self.sums[0])
+        limits = [limit * float(unit) if is_time else limit for limit in self.ranges]
+        cases = zip(limits[::2], limits[1::2], strict=True)
         text = " or ".join(_within(total, low, high) for low, high in cases)
         switches = ("not " * (factor < 0) + variable.name(problem) for variable, factor, _ in self.switches)
         text += f" if {' and '.join(switches)}" if self.switches else ""

@@ -93,13 +93,16 @@ class Stages:
 
         A narrow range is refuted, or searched, far sooner than the solver descends from a poor first solution.
         """
-        base, margin = max(self._bound or 0, near.cycle_time if near else 0), self._attempts.first_margin
+        base, margin = (
+            max(self._bound or Fraction(0), near.cycle_time if near else Fraction(0)),
+            self._attempts.first_margin,
+        )
         while base and self.best.status == "feasible" and (rung := base * (1 + margin)) < (self._longest() or 0):
             found = self._attempts.run(Attempt("objective", self._aids, rung, near=near), stop)
             if found.status != "infeasible":
                 self._take(found, rung)
                 return
-            self._bound, margin = max(self._bound or 0, self._on_grid(rung)), 2 * margin
+            self._bound, margin = self._on_grid(rung), 2 * margin
             self._aids = replace(self._aids, least_cycle_time=self._bound)
 
     def _find_the_best(self, near: Schedule | None, stop: Stop) -> None:
@@ -141,14 +144,15 @@ class Stages:
         self.notes.append(f"The cost was minimised second, and {ending}.")
 
     def _name_a_conflict(self) -> None:
-        problem, aids, stop = self._task.problem, self._aids.for_any_part(), self._time_for_an_extra()
-        rows, widest = [row for row in self._task.changes.rows if row.key is not None], self._widest()
+        problem, changes = self._task.problem, self._task.changes
+        aids, stop = self._aids.for_any_part(), self._time_for_an_extra()
+        rows, widest = [row for row in changes.rows if row.key is not None], self._widest()
         conflict, is_minimal = small_conflict(
             rows,
             lambda without: self._attempts.run(Attempt("any solution", aids, widest, without=without), stop).status,
         )
-        self.conflict = tuple(row.text(problem) for row in conflict)
-        narrowed = [row.text(problem) for row in self._task.changes.rows if row.key is None]
+        self.conflict = tuple(row.text(problem, changes.unit) for row in conflict)
+        narrowed = [row.text(problem, changes.unit) for row in changes.rows if row.key is None]
         if conflict:
             size = "Each is needed for that" if is_minimal else "Time ran out before this set was made smallest"
             listed = "; ".join(self.conflict)

@@ -143,7 +143,7 @@ class CpSatModel(OpenModel):
     def add(self, constraint: Any, name: str | None = None) -> Any:
         try:
             added = self.model.add(constraint)
-        except TypeError:
+        except (TypeError, NotImplementedError):
             raise InputError(f"add takes a comparison with whole numbers, not {shorten(str(constraint))}") from None
         return added.with_name(name) if name else added
 
