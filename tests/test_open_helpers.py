@@ -260,10 +260,10 @@ def test_a_bound_above_the_cutoff_is_not_believed(monkeypatch):
     assert max(claims) <= 1
 
 
-def test_a_bound_that_no_order_could_have_leaves_the_race_a_value_to_decide(paper, paper_order):
+def test_a_bound_that_no_order_could_have_leaves_the_race_a_value_to_decide(paper):
     graph = graph_of(Rules.of(paper))
-    best = graph.cycle_time(order := paper_order)
-    race = Race(graph, None, Board(Entry(best, order), graph.lower_bound, Stop(), bool), [])
+    best = graph.lower_bound + 10
+    race = Race(graph, None, Board(Entry(best, None), graph.lower_bound, Stop(), bool), [])
     race.raise_bound(best - Fraction(1, 2) - Fraction(1, 1000))
     assert race.is_open(race.last_value())
     race.raise_bound(best - Fraction(1, 1000))

@@ -35,7 +35,8 @@ def require_room(rules: Rules, refinement: int) -> None:
     longest = rules.total + 1 + (0 if rules.shape.is_pairs else max(rules.most))
     if longest * refinement * (rules.height + 2) * 4 >= UNLIMITED:
         raise InputError(
-            "the durations and the cycle time together are too large or too fine to compute with exactly; "
+            "the durations and the cycle time together are too large or too fine to compute with exactly: their sum, "
+            f"in units of 1/{rules.scale * refinement}, times {rules.height + 2} wraps, is above the limit of 2^59; "
             "round them, or use another unit"
         )
 
