@@ -49,6 +49,8 @@ class PlainSearcher:
                 self._begin(machines_of(best.order), best.order, iterations)
             else:
                 self._begin(self._balance(), None, iterations)
+            if stop:
+                return Progress(None, 0)
         order, moves = run
         self.runs += 1
         if self._last is None or order != self._last.order:
@@ -64,6 +66,8 @@ class PlainSearcher:
         return chosen_machines(rules, balanced_options(rules, self._generator, sweeps, power))
 
     def _begin(self, machines: list[int], start: Order | None, iterations: float) -> None:
+        if self._stop:
+            return
         rules, self._machines = self._graph.rules, machines
         view = PlainGraph(plain_view(rules, self._machines))
         search = self._on_the_makespan if rules.gate is not None and rules.gate[1] == 1 else self._on_the_cycle_time
