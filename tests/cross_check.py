@@ -63,23 +63,25 @@ def mixed_shop(seed, units=(1, 1, 1, Fraction(1, 4), 10**5, 10**10)):
 
 
 def independent_optimum(shop, start):
-    """The least cycle time, and how it was found. CP-SAT must improve on ``start``, or prove that it cannot."""
+    """Two values around the least cycle time, and their source. CP-SAT must beat ``start``, or prove it best."""
     if math.prod(math.factorial(len(ops)) for ops in shop.machine_operations) > MOST_ORDERS_FOR_BRUTE_FORCE:
         result = cpmodels.solve(shop, "cpsat", workers=1, initial=start, improve=False)
-        assert result.status == "optimal", shop
-        return result.cycle_time, "CP-SAT"
+        return result.lower_bound, result.cycle_time, "CP-SAT"
     values = Evaluator(shop).exact_cycle_times(product(*map(permutations, shop.machine_operations)))
-    return min(value for value in values if value is not None), "brute force"
+    optimum = min(value for value in values if value is not None)
+    return optimum, optimum, "brute force"
 
 
 def cross_check(shop, seed, certificate):
-    """Returns what the prover was compared with, and whether its proof had steps."""
+    """Returns what the prover was compared with, and whether its proof had steps; or else who ran out of time."""
     start = max((random_order(shop, f"{seed}/{n}") for n in range(3)), key=Evaluator(shop).cycle_time)
     result = cpmodels.solve(shop, "graph", initial=start, improve=False, workers=1 + seed % 2, certificate=certificate)
-    optimum, rival = independent_optimum(shop, result.order)
+    low, high, rival = independent_optimum(shop, result.order)
     verified = cpmodels.verify(shop, certificate, workers=1)
-    assert (result.status, result.cycle_time) == ("optimal", optimum), shop
-    assert (verified.lower_bound, verified.cycle_time) == (optimum, optimum), shop
+    assert (verified.lower_bound, verified.cycle_time) == (result.lower_bound, result.cycle_time), shop
+    assert max(low, result.lower_bound) <= min(high, result.cycle_time), shop
+    if low < high or not verified.optimal:
+        return (f"out of time: {rival if verified.optimal else 'the prover'} on {shop.name}",)
     return rival, "with steps" if verified.steps else "at the load"
 
 

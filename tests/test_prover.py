@@ -26,6 +26,7 @@ def test_mixed_shops_agree_with_brute_force_or_cpsat_and_their_certificates_veri
     # Times that need lanes of 32 bits are left to the full cross-check, as each width is compiled anew.
     shops = {seed: mixed_shop(seed, units=(1, 1, Fraction(1, 4), 10**10)) for seed in range(first, first + 20)}
     outcomes = [cross_check(shop, seed, tmp_path / "proof") for seed, shop in shops.items()]
+    assert all(outcome[0] in ("brute force", "CP-SAT") for outcome in outcomes), outcomes
     assert sum("with steps" in outcome for outcome in outcomes) >= 4
 
 
