@@ -9,7 +9,7 @@ from ortools.sat.python import cp_model
 from cpmodels._models.cpsat.decision import MOST_PAIR_BOOLEANS, Attempt, Relay, grids
 from cpmodels._models.cpsat.formulation import Formulation, fits_in_64_bits
 from cpmodels._models.cpsat.hints import hint_schedule
-from cpmodels._models.cpsat.implied import add_revisits
+from cpmodels._models.cpsat.implied import add_revisits, spell_out_shifts
 from cpmodels._models.cpsat.running import new_solver, run, safe_bound, strip_to_search
 from cpmodels._models.frame import closed_frame
 from cpmodels._models.offsets import WindowOffsets
@@ -58,6 +58,7 @@ def minimise_cost(
         return False
     shop.add_window_distances(offsets.distances(problem))
     add_revisits(shop)
+    spell_out_shifts(shop)
     objective = period_weight * shop.period + shop.cost(weights)
     cutoff = math.floor((price * start.cycle_time + start.cost) / worth)
     shop.model.add(objective <= cutoff)

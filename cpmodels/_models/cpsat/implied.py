@@ -5,6 +5,8 @@ from cpmodels._models.revisits import Revisit, revisits
 
 # A piece that can be away for more cycles than this gets one case for all the rest.
 _MOST_CASES = 8
+# More cases than this for one shift would swamp the LP.
+_MOST_SHIFTS = 64
 
 
 def add_revisits(shop: Formulation) -> None:
@@ -12,6 +14,19 @@ def add_revisits(shop: Formulation) -> None:
     if shop.problem.mixing and shop.frame.period[0] > 0:
         for revisit in revisits(shop.problem):
             _add_cases(shop, revisit)
+
+
+def spell_out_shifts(shop: Formulation) -> None:
+    """The LP does not see a product of cycles and T. Without this, a cost would creep to its optimum tick by tick."""
+    model = shop.model
+    for slot, shift in shop.shift.items():
+        fewest, most = shop.frame.cycles[slot]
+        if most - fewest < _MOST_SHIFTS:
+            cases = {count: model.new_bool_var("") for count in range(fewest, most + 1)}
+            model.add_exactly_one(cases.values())
+            for count, case in cases.items():
+                model.add(shop.cycles[slot] == count).only_enforce_if(case)
+                model.add(shift == count * shop.period).only_enforce_if(case)
 
 
 def _add_cases(shop: Formulation, revisit: Revisit) -> None:

@@ -51,7 +51,7 @@ def _run_solver(race: CostRace, workers: int) -> None:
 
 
 def _search_and_prove(race: CostRace, worker: int) -> None:
-    """The leader proves. Its supporter searches, and then raises the bound. Any others only search."""
+    """The leader proves. Its supporter searches, helps with the bound, and searches again. Any others only search."""
     stop, search = race.board.stop, SearchCosts(race, worker)
     leads, is_alone, only_searches = worker == 0, race.settings.workers == 1, worker > 1
     if race.settings.improve:
@@ -64,7 +64,8 @@ def _search_and_prove(race: CostRace, worker: int) -> None:
             Branch(race).turn(stop.within(_LONE_PROOF * stop.remaining) if is_alone else stop)
         take_turns({RaiseCostBound(race): _BOUND_SHARE, search: _SEARCH_SHARE}, stop)
     else:
-        MinimiseWithCpSat(race, variant=worker).turn(stop)
+        is_second_try = not leads and race.settings.improve
+        MinimiseWithCpSat(race, variant=worker).turn(_opening(stop) if is_second_try else stop)
         search.to_the_end(stop)
 
 
