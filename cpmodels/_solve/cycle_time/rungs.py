@@ -14,6 +14,8 @@ _NOISE, _CHEAP = 50, 15_000
 _GROWTH, _LEAP = 8, 40
 #: The last rung aims at this share of what the time allows, as it is worth nothing unless it ends.
 _LAST_SHARE = 0.6
+#: Growth steepens towards the optimum, and there is no time to make up for a leap too far. So the last rungs are short.
+_LAST_GROWTH = 3
 #: A rung is lowered after this many times the work that was expected, or with this share of its time left.
 _PATIENCE, _TIME_TO_RETREAT = 6, 0.25
 #: Lowering gives up the proof, so that waits longer.
@@ -51,8 +53,8 @@ class Rungs:
             is_informed = _LEAP * work > _CHEAP
             return Rung(best, math.inf if is_informed else _CHEAP, _last(seconds, _TIME_TO_GIVE_UP))
         wanted = max(_GROWTH * work, _CHEAP / _GROWTH)
-        if _GROWTH / 2 * wanted > affordable:
-            wanted = max(_LAST_SHARE * affordable, 1.2 * work)
+        if _GROWTH * wanted > affordable:
+            wanted = max(min(_LAST_SHARE * affordable, _LAST_GROWTH * work), 1.2 * work)
         value = bound + step * math.log2(wanted / work)
         return Rung(value, max(_CHEAP, _PATIENCE * wanted), _last(seconds, _TIME_TO_RETREAT))
 
