@@ -20,16 +20,15 @@ def small_conflict(
     """
     dropped: list[Constraint] = []
     needed: list[Constraint] = []
-    groups = [list(constraints)] if constraints else []
+    groups, is_minimal = [list(constraints)] if constraints else [], True
     while groups:
         group = groups.pop()
         status = status_without([*dropped, *group])
-        if status == "unknown":
-            return [*needed, *group, *(constraint for rest in reversed(groups) for constraint in rest)], False
         if status == "infeasible":
             dropped += group
         elif len(group) == 1:
             needed += group
+            is_minimal &= status != "unknown"
         else:
             groups += [group[len(group) // 2 :], group[: len(group) // 2]]
-    return needed, True
+    return needed, is_minimal

@@ -8,7 +8,9 @@ from fractions import Fraction
 
 from cpmodels._open.aids import Aids
 from cpmodels._open.attempts import Attempt, Attempts, Found
+from cpmodels._open.changes import Row
 from cpmodels._open.conflicts import small_conflict
+from cpmodels._result.result import Status
 from graph_eval import Schedule
 from graph_eval.seam.data import Stop
 
@@ -20,6 +22,8 @@ _CLIMBING_SHARE = 1 / 2
 _COST_SHARE, _MOST_COST_SECONDS = 1 / 10, 2.0
 # The least cost and the conflict are extras. Each gets these seconds, and this multiple of what the answer took.
 _EXTRA_SECONDS, _EXTRA_FACTOR = 5.0, 2
+# One hard subset of the constraints must not take the time of all the easy ones.
+_ONE_SUBSET_SHARE = 1 / 3
 
 
 class Stages:
@@ -51,7 +55,7 @@ class Stages:
         if self.best.status != "infeasible":
             self._find_the_best(near, stop)
         if self.best.status == "infeasible":
-            self._name_a_conflict()
+            self._name_a_conflict(near)
         elif self.best.schedule:
             if self._has_cost_second:
                 self._lower_the_cost()
@@ -143,14 +147,18 @@ class Stages:
         ending = "is the least at this T" if is_least else "is not proved the least at this T"
         self.notes.append(f"The cost was minimised second, and {ending}.")
 
-    def _name_a_conflict(self) -> None:
+    def _name_a_conflict(self, near: Schedule | None) -> None:
         problem, changes = self._task.problem, self._task.changes
         aids, stop = self._aids.for_any_part(), self._time_for_an_extra()
         rows, widest = [row for row in changes.rows if row.key is not None], self._widest()
-        conflict, is_minimal = small_conflict(
-            rows,
-            lambda without: self._attempts.run(Attempt("any solution", aids, widest, without=without), stop).status,
-        )
+
+        def status_without(left_out: list[Row]) -> Status:
+            if stop:
+                return "unknown"
+            attempt = Attempt("any solution", aids, widest, near=near, without=left_out)
+            return self._attempts.run(attempt, stop.within(stop.remaining * _ONE_SUBSET_SHARE)).status
+
+        conflict, is_minimal = small_conflict(rows, status_without)
         self.conflict = tuple(row.text(problem, changes.unit) for row in conflict)
         narrowed = [row.text(problem, changes.unit) for row in changes.rows if row.key is None]
         if conflict:

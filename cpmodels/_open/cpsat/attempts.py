@@ -78,7 +78,10 @@ class CpSatAttempts(Attempts):
             return Found("unknown", scope=scope)
         model = self._model_for(attempt)
         needs_lp = attempt.goal == "cost" or (attempt.goal == "objective" and not task.minimises_cycle_time)
-        solver = tuned_solver(task, needs_lp, self._reach(attempt) is not None, parts.parameters)
+        is_narrow = self._reach(attempt) is not None
+        # Where cycles mix, only an LP gets through a wide range without trying one value after another.
+        needs_lp |= task.mixes_cycles and (attempt.keeps_order or not is_narrow)
+        solver = tuned_solver(task, needs_lp, is_narrow, parts.parameters)
         status = run(solver, model, stop.within(solver.parameters.max_time_in_seconds))
         # With this parameter CP-SAT speaks only of the hint, which the user may never have seen.
         is_proof = not solver.parameters.fix_variables_to_their_hinted_value
@@ -112,7 +115,7 @@ class CpSatAttempts(Attempts):
             _set_range(self.safe_model, shift.index, -shop.frame.width, shop.frame.width)
         # Otherwise CP-SAT tries one time after another, each refuted only once the cycles are chosen.
         decisions = [*(variable for variable, _ in ranges), shop.period]
-        self.safe_model.add_decision_strategy(decisions, cp_model.CHOOSE_FIRST, cp_model.SELECT_MIN_VALUE)
+        self.safe_model.add_decision_strategy(decisions, cp_model.CHOOSE_FIRST, cp_model.SELECT_LOWER_HALF)
         self._cycles, self._span = [variable for variable, _ in ranges], min(most, math.floor(distances.farthest))
 
     def _model_for(self, attempt: Attempt) -> cp_model.CpModel:
@@ -167,6 +170,9 @@ class CpSatAttempts(Attempts):
         changes, longest = self.task.changes, attempt.longest
         rewards_times = attempt.goal == "objective" and changes.objective and changes.objective.has(*POINTS, "inner")
         if longest is None or rewards_times or not attempt.aids.has_only_arcs:
+            return None
+        if attempt.keeps_order and attempt.start and self._cycles:
+            # The start's own numbers of cycles are kept, and need not be the fewest.
             return None
         # The earliest time of an event is the length of a path, which passes each arc at most once. Where cycles
         # mix, it also waits for whole cycles.

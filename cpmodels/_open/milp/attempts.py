@@ -72,7 +72,11 @@ class MilpAttempts(Attempts):
     def run(self, attempt: Attempt, stop: Stop) -> Found:
         """A machine's operations span at most T. So big-M cuts off nothing once it is above every T that could win."""
         with self._prepared(attempt):
-            width = self._parts.big_m if self._parts.big_m is not None else attempt.longest
+            width = attempt.longest
+            if width is not None and attempt.keeps_order:
+                # The order's own numbers of cycles need not be the fewest, and with no search big-M costs nothing.
+                width = max(width, self.task.ample_cycle_time)
+            width = width if self._parts.big_m is None else self._parts.big_m
             return self._solve_widening(attempt, stop) if width is None else self._solve(attempt, width, stop)
 
     def finish(self, found: Found, aids: Aids) -> Found:
