@@ -1,8 +1,9 @@
-"""MiniZinc data (.dzn) with a matrix of machines and a matrix of times."""
+"""MiniZinc data (.dzn), or OPL data (.dat), with a matrix of machines and a matrix of times."""
 
 import re
 from typing import Any
 
+from cpmodels._files.labels import quoted
 from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.layouts.named_matrices import declared_size, shop_of_matrices, subject_of
 from cpmodels._files.number_lines import is_index
@@ -10,19 +11,26 @@ from cpmodels._files.source import Source
 from graph_eval import InputError, Instance
 from graph_eval.seam.data import shorten
 
-_COMMENT = re.compile(r"%[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_COMMENT = re.compile(r"(?:%|(?<!:)//)[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _ASSIGNMENT = re.compile(r"\s*+(?:[^=:]*+:)?\s*+([A-Za-z_]\w*+)\s*+=(.*)", re.DOTALL)
 _ARRAY = re.compile(r"(?:array([12])d\s*\(([^\[]*))?\[(.*)\]\s*\)?", re.DOTALL)
+_OPL_TUPLES = re.compile(r"=\s*+[\[{][\s\[{]*+#?<")
+_SPACED_NUMBERS = re.compile(r"[\d\s.]+")
 _RANGE = re.compile(r"(\d{1,9})\s*\.\.\s*(\w+)")
 
 
 def _read(source: Source) -> Instance | None:
     text = source.content.text or ""
-    if "=" not in text or "[" not in text:
+    if "=" not in text or ("[" not in text and "<" not in text):
         return None
     statements = _COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text).split(";")
     if not _ASSIGNMENT.match(statements[0]):
         return None
+    if any(map(_OPL_TUPLES.search, statements)):
+        raise InputError(
+            "this is OPL data with tuples such as <1, 13>, and only its model says what their parts mean; "
+            "write the machines and the times as two matrices, or as a table with job, machine and duration"
+        )
     texts, line = {}, 1
     for statement in statements:
         first = line + statement.count("\n", 0, len(statement) - len(statement.lstrip()))
@@ -42,7 +50,9 @@ def _read(source: Source) -> Instance | None:
     values = {key: scalars[key] if key in scalars else _array(key, texts[key], scalars, may_fold) for key in texts}
     if instance := shop_of_matrices(values, source):
         return instance
-    raise InputError("this is MiniZinc data with no matrix of times; if one is, name it with --column duration=NAME")
+    raise InputError(
+        f"found no matrix of times among {quoted(values)}; if one of them is it, give --column duration=NAME"
+    )
 
 
 def _array(key: str, text: str, scalars: dict[str, Any], may_fold: bool) -> list[Any]:
@@ -78,7 +88,9 @@ def _row_count(index_sets: str, scalars: dict[str, Any], length: int) -> int | N
 
 
 def _items(text: str) -> list[Any]:
-    return [_item(item) for item in text.strip().removesuffix(",").split(",")] if text.strip() else []
+    """OPL may leave out the commas between numbers."""
+    items = text.split() if _SPACED_NUMBERS.fullmatch(text) else text.strip().removesuffix(",").split(",")
+    return list(map(_item, items)) if text.strip() else []
 
 
 def _item(text: str) -> int | str:
@@ -86,4 +98,4 @@ def _item(text: str) -> int | str:
     return int(text) if is_index(text.removeprefix("-")) else text.strip('"')
 
 
-LAYOUT = Layout("minizinc", "MiniZinc data with matrices of machines and times", _read)
+LAYOUT = Layout("minizinc", "MiniZinc or OPL data with matrices of machines and times", _read)
