@@ -11,6 +11,7 @@ from cpmodels._files.vocabulary import BETWEEN, MACHINES, PRODUCTS, SETTINGS, VE
 SIDE_KINDS = (BETWEEN, MACHINES, VEHICLES, PRODUCTS, SETTINGS)
 
 _HAS_NUMBER = re.compile(r"\0[.,]?\d")
+_FROM_TO_CORNER = re.compile(r"(travel|set.?ups?|change.?overs?|from\W+to)\b", re.IGNORECASE)
 
 
 def cut_into_tables(sheet: Sheet, operations: Kind) -> list[Sheet]:
@@ -30,6 +31,8 @@ def cut_into_tables(sheet: Sheet, operations: Kind) -> list[Sheet]:
             begins = is_known and not following is kind is operations
         elif index and (follows_gap or is_title(rows[index - 1])) and begins_from_to_matrix(rows, index):
             begins = is_known or not main
+        elif main and follows_gap and _says_from_to(row):
+            begins = is_known
         else:
             begins = not main and kind is None and _begins_another_matrix(rows, starts[-1], index, follows_gap)
         if begins and (start := _with_titles(rows, index, starts[-1])) > starts[-1]:
@@ -74,6 +77,12 @@ def name_column(header: Row, below: list[Row]) -> int | None:
         if "" not in names and len(names) == len(below) and names <= set(map(folded, header.cells[column + 1 :])):
             return column
     return None
+
+
+def _says_from_to(row: Row) -> bool:
+    """A corner such as "Travel (min)" before names tells a matrix even if its rows misspell them."""
+    labels = list(filter(None, row.cells[1:]))
+    return bool(_FROM_TO_CORNER.match(row.cells[0])) and len(labels) > 1 and all(label[0].isalpha() for label in labels)
 
 
 def _kind_of_header(row: Row, operations: Kind) -> Kind | None:

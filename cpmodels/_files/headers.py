@@ -40,6 +40,7 @@ _COMMON_WORDS |= {"transport_after", "max_wait_after", "buffer_before"}
 _UNIT_OF = re.compile(r"(.+) (?:unit|uom)(?: of (?:measure|meas))?(?: code)?")
 _LOT_SIZES = ("lotsize", "lotqty", "lotquantity", "batchsize", "batchqty", "batchquantity", "losgrösse")
 _PER_PIECE = re.compile(r"(/|per)[ _]?(unit|piece|part|item|pc)|(unit|piece)[ _]?time", re.IGNORECASE)
+_ORDINALS = frozenset(["no", "nr", "num", "number"])
 _REPEATABLE = ("needs", "alternatives", "alternative_time")
 # Words that suggest a field, in a header that we do not know.
 _HINTS = {
@@ -142,6 +143,10 @@ def _in_context(labels: list[str], meanings: list[Meaning]) -> list[Meaning]:
             settled[column] = Meaning(f"unit of {subject}", None, OWN_NAME) if subject in TIMES else found
         elif not found.field and has_machine and (repeated := _repeated(label)):
             settled[column] = repeated
+        elif said == ("description",) and fields.count("operation") == 1 and "step" not in fields:
+            # Anywhere but after the operation's number, it may describe the product.
+            if column and fields[column - 1] == "operation" and _ORDINALS.intersection(words(labels[column - 1])):
+                settled[column] = Meaning("operation", None, FALLBACK)
         elif folded(label) in _LOT_SIZES and _are_times_per_piece(labels, fields):
             settled[column] = Meaning("quantity", None, LAST_RESORT)
     for field in ("job", "machine", "operation"):
@@ -187,7 +192,7 @@ def _tell_number_from_name(field: str, labels: list[str], meanings: list[Meaning
     name = next(column for column in columns if column != number)
     if not names and words(labels[number])[0] != words(labels[name])[0] and field != "operation":
         return
-    if field == "operation" and {"no", "nr", "num", "number"}.intersection(words(labels[number])):
+    if field == "operation" and _ORDINALS.intersection(words(labels[number])):
         meanings[number] = Meaning("step", None, FALLBACK)
     else:
         meanings[name] = Meaning()

@@ -129,13 +129,13 @@ BETWEEN = Kind(
 )
 MACHINES = Kind(
     "machines",
-    {"machine": _MACHINE, "count": f"{_COUNT} number units quantity qty anzahl"},
+    {"machine": _MACHINE, "count": f"{_COUNT} number howmany units quantity qty anzahl"},
     (("machine",), ("count",)),
     {"count": "capacity"},
 )
 VEHICLES = Kind(
     "vehicles",
-    {"vehicle": _VEHICLE, "count": "count number units quantity qty fleet fleetsize numberofvehicles anzahl"},
+    {"vehicle": _VEHICLE, "count": "count number howmany units quantity qty fleet fleetsize numberofvehicles anzahl"},
     (("vehicle",), ("count",)),
 )
 PRODUCTS = Kind(

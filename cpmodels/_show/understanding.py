@@ -41,15 +41,19 @@ def describe_understood(understood: Understood) -> str:
     facts += [(key, _plain(document[key])) for key in ("cycles_in_shop", "interleave") if key in document]
     facts += [("setups", f"{len(instance.setups)} between jobs")] * bool(instance.setups)
     notes = [*instance.notes, *instance.assumptions]
+    loads = _loads(instance)
+    has_choice = any(load.possible != load.certain for load in loads)
     parts = [
         printable(f"{instance.name}: {size}"),
         "\n".join(f"{label:<14} {value}" for label, value in facts),
         _table(["in the file", "read as"], [list(use) for use in uses]),
         _table(["job", "step", "operation", "machine and time", "other fields"], _route_rows(document)),
-        _table(["resource", "kind", "units", "load", "at most"], list(map(_load_row, _loads(instance)))),
+        _table(["resource", "kind", "units", "load", "at most"], list(map(_load_row, loads))),
         paragraph(
             "The load is the work in one cycle for all units of a resource together, at the shortest times, without "
-            'setups, blocked time or empty runs. "At most" adds the operations that may also run elsewhere.'
+            "setups, blocked time or empty runs."
+            + ' "At most" adds the operations that may also run elsewhere.'
+            * has_choice
         ),
         "\n".join(["Left out or assumed:", *(f"- {printable(note)}" for note in notes)] if notes else []),
         "" if instance.notes else "Nothing in the file was left out.",

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 
 from graph_eval.shop.equipment import Machine, Vehicle, require_known
-from graph_eval.shop.errors import InputError
+from graph_eval.shop.errors import InputError, suggestion
 from graph_eval.shop.parts import Job
 
 #: Operations times the units that each can run on, or be brought by.
@@ -64,8 +64,17 @@ def _require_travel_times(vehicle: Vehicle, jobs: Sequence[Job], machines: list[
         if not vehicle.knows_the_way(origin, destination):
             raise InputError(
                 f'vehicle "{vehicle.name}" has no travel time between "{origin}" and "{destination}", '
-                f"which it needs {purpose}"
+                f"which it needs {purpose}{_unvisited(vehicle, origin, destination)}"
             )
+
+
+def _unvisited(vehicle: Vehicle, *machines: str) -> str:
+    """A machine with no travel time at all may be misspelt."""
+    visited = dict.fromkeys(name for run in vehicle.travel for name in (run.from_machine, run.to_machine))
+    for name in machines:
+        if name not in visited:
+            return f'; none of its travel times names "{name}"{suggestion(name, visited)}'
+    return ""
 
 
 def _possible_runs(vehicle: Vehicle, jobs: Sequence[Job]) -> Iterator[tuple[str, str, str]]:

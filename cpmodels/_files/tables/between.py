@@ -11,7 +11,7 @@ from cpmodels._files.account import used
 from cpmodels._files.blocks import name_column
 from cpmodels._files.files import located, warn
 from cpmodels._files.headers import Header, require_complete
-from cpmodels._files.labels import quoted, without_unit, words
+from cpmodels._files.labels import quoted, spelling, without_unit, words
 from cpmodels._files.notation import Notation, common_unit, in_unit, named_unit, unit_name
 from cpmodels._files.sheets import NOTHING, Row, Sheet
 from cpmodels._files.source import Reading
@@ -82,6 +82,7 @@ def add_matrix(grid: Grid, draft: Draft, reading: Reading, is_expected: bool) ->
     is_travel = _is_travel(grid.table, captions, labels.values(), draft)
     names = draft.machines() if is_travel else draft.job_names
     rows = [row for row in rows if row.cells[column:] != header.cells[column:]]
+    _require_same_names(grid.table, rows, column, labels.values(), names)
     unknown = _unknown_names(grid.table, [*labels.values(), *(row.cell(column) for row in rows)], names)
     unit = next(filter(None, [Grid(grid.table, [captions[0]], grid.rows).unit, grid.unit]), None)
     pairs = [pair for pair in _cells(grid, rows, column, labels, unit) if not unknown & {pair.origin, pair.destination}]
@@ -118,6 +119,17 @@ def _cells(grid: Grid, rows: list[Row], column: int, labels: dict[int, str], uni
             time = row.cell(place)
             if time not in NOTHING and not (origin == destination and time.lower() in ("x", "n/a")):
                 yield _Pair(row, "" if words(owner) == ("from",) else owner, origin, destination, time, unit)
+
+
+def _require_same_names(table: Sheet, rows: list[Row], column: int, labels: Iterable[str], names: Names) -> None:
+    """A row that is near to a column's name, which has no row of its own, is a typo."""
+    above = {spelling(label): names.find(label) for label in labels}
+    beside = {names.find(row.cell(column)) for row in rows}
+    rowless = [name for name in above.values() if name and name not in beside]
+    for row in rows:
+        if spelling(name := row.cell(column)) not in above and suggestion(name, rowless):
+            with located(table.place(row)):
+                names.get(name)
 
 
 def _unknown_names(table: Sheet, labels: list[str], names: Names) -> set[str]:

@@ -36,6 +36,10 @@ _RULES = frozenset(["blocking", "buffer", "buffer_before", "no_wait"])
 _ZERO = Fraction(0)
 
 
+def _is_between_bounds(times: dict[str, Any]) -> bool:
+    return "duration" in times and "min" in times and "max" in times and "suggested" not in times
+
+
 class Fields:
     """Reads the cells of one listing, whose numbers share a notation and whose times are brought to one ``unit``."""
 
@@ -56,6 +60,8 @@ class Fields:
         self.times = [self._times(record) for record in records]
         bring_to_one_piece(listing, records, self.times, self.notation)
         self.unit = self._common_unit(records, reading)
+        if not self._is_fixed and "duration" in self._labels and any(map(_is_between_bounds, self.times)):
+            note(f"between a min and a max, {shorten(self._labels['duration'])} was read as suggested")
         for field in ("buffer", "buffer_before"):
             if "1" in self._columns.get(field, ()):
                 warn(f"1 under {shorten(self._labels[field])} was read as yes: a buffer that never fills")
@@ -65,6 +71,8 @@ class Fields:
         given: dict[str, Any] = {name: in_unit(time, unit) if unit else time.value for name, time in times.items()}
         if self._is_fixed and "suggested" in given and "duration" not in given:
             given["duration"] = given.pop("suggested")
+        elif _is_between_bounds(given):
+            given["suggested"] = given.pop("duration")
         if "cost" in cells:
             given["cost"] = self.notation.number(cells["cost"], "cost")
         if self._has_rules:

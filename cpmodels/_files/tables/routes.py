@@ -7,8 +7,10 @@ from itertools import pairwise, product
 from typing import Any
 
 from cpmodels._files.account import note
+from cpmodels._files.blocks import SIDE_KINDS
 from cpmodels._files.files import located, warn
-from cpmodels._files.headers import flag
+from cpmodels._files.headers import flag, read_header
+from cpmodels._files.labels import quoted
 from cpmodels._files.source import Reading
 from cpmodels._files.tables.cells import yes_or_no
 from cpmodels._files.tables.draft import Draft, set_once
@@ -59,7 +61,7 @@ def draft_of(listing: Listing, reading: Reading) -> Draft:
             scattered = scattered or (record if job in routes else None)
             route, previous = routes.setdefault(job, _Route()), job
         if "machine" not in cells:
-            raise InputError(f"{record.place}: the machine is missing for job {shorten(job)}")
+            raise InputError(f"{record.place}: the machine is missing for job {shorten(job)}{_as_header(record)}")
         try:
             position = _position(cells, fields) if has_steps else None
             _add(route, position, record, fields.arguments(cells, times))
@@ -77,6 +79,17 @@ def draft_of(listing: Listing, reading: Reading) -> Draft:
     for kind, doubt in doubts.items():
         (note if kind in ("same name", "last") else warn)(doubt)
     return draft
+
+
+def _as_header(record: Record) -> str:
+    """A further table whose header is not understood runs on as rows of operations."""
+    # A lone "machine" or "vehicle" most likely heads their counts, so setups come last.
+    for kind in reversed(SIDE_KINDS):
+        header = read_header(record.row, 0, kind)
+        if 0 < len(header.lacks(kind)) < len(kind.needs):
+            needed = quoted(group[0] for group in kind.needs)
+            return f"; if this row begins a table of {kind.name}, it needs the columns {needed}"
+    return ""
 
 
 def _fault(record: Record, error: InputError) -> InputError:

@@ -36,6 +36,7 @@ def shop_of(listing: Listing, source: Source) -> Instance:
     for name, value in settings.items():
         set_once(draft.settings, name, value, name)
     add_tables(others, draft, source.reading)
+    _warn_of_stray_vehicles(listing, draft)
     return draft.instance(source.name)
 
 
@@ -63,6 +64,15 @@ def add_tables(tables: list[Sheet], draft: Draft, reading: Reading, are_setups: 
                     f"{table.name} needs the columns machine, from, to and time, or a from/to matrix of jobs"
                 )
             warn(f"ignoring {table.name}")
+
+
+def _warn_of_stray_vehicles(listing: Listing, draft: Draft) -> None:
+    """A misspelt vehicle would be a further one, which gets everywhere in no time."""
+    timed = dict.fromkeys(vehicle for vehicle, _, _ in draft.travel)
+    strays = [name for name in draft.used_vehicles if name not in timed and name not in draft.fleets]
+    for name in strays if timed else ():
+        place = next((f"{record.place}: " for record in listing.records if record.cells.get("vehicle") == name), "")
+        warn(f"{place}{shorten(name)} was read as a further vehicle, without the travel times of {quoted(timed)}")
 
 
 def _unit_in_titles(listing: Listing) -> Fraction | None:
