@@ -5,7 +5,7 @@ import pytest
 from cpmodels import InputError
 from tests.files import read, routes
 
-CELL = """Part no.,Op no.,Description,Work centre,Min time (min),Std time (min),Max time (min),Robot
+CELL = """Part no.,Op no.,Operation,Work centre,Min time (min),Std time (min),Max time (min),Robot
 Bushing,10,Cut,Saw,4,4,4,
 ,20,Turn,Lathe,18,24,26,R1
 ,30,Wash,Washer,3,5,8,R1
@@ -31,9 +31,19 @@ def test_the_sheet_is_read_as_it_was_meant(tmp_path):
     assert '"Std time (min)" was read as suggested' in shop.notes[0]
 
 
-def test_a_description_after_the_product_names_no_operation(tmp_path):
-    shop = read(tmp_path, "Part,Description,Op no.,Machine,Time\nA,gear,10,saw,3\nA,gear,20,mill,4\n")
-    assert [op.name for op in shop.operations] == ["10", "20"]
+@pytest.mark.parametrize(
+    ("header", "job", "operation"),
+    [
+        ("Part,Description,Op no.", "A", "10"),
+        ("Part,Operation description,Step", "A", "O1"),
+        ("Part,Task,Operation no", "A", "10"),
+        ("Part,Operation,Op ID", "A", "gear"),
+        ("Material,Product name,Step", "gear", "O1"),
+    ],
+)
+def test_names_come_from_the_same_column_as_in_the_first_release(tmp_path, header, job, operation):
+    shop = read(tmp_path, f"{header},Machine,Time\nA,gear,10,saw,3\nB,shaft,20,mill,4\n")
+    assert (shop.jobs[0].name, shop.operations[0].name) == (job, operation)
 
 
 @pytest.mark.parametrize(

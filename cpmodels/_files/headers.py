@@ -143,10 +143,6 @@ def _in_context(labels: list[str], meanings: list[Meaning]) -> list[Meaning]:
             settled[column] = Meaning(f"unit of {subject}", None, OWN_NAME) if subject in TIMES else found
         elif not found.field and has_machine and (repeated := _repeated(label)):
             settled[column] = repeated
-        elif said == ("description",) and fields.count("operation") == 1 and "step" not in fields:
-            # Anywhere but after the operation's number, it may describe the product.
-            if column and fields[column - 1] == "operation" and _ORDINALS.intersection(words(labels[column - 1])):
-                settled[column] = Meaning("operation", None, FALLBACK)
         elif folded(label) in _LOT_SIZES and _are_times_per_piece(labels, fields):
             settled[column] = Meaning("quantity", None, LAST_RESORT)
     for field in ("job", "machine", "operation"):
@@ -192,9 +188,11 @@ def _tell_number_from_name(field: str, labels: list[str], meanings: list[Meaning
     name = next(column for column in columns if column != number)
     if not names and words(labels[number])[0] != words(labels[name])[0] and field != "operation":
         return
-    if field == "operation" and _ORDINALS.intersection(words(labels[number])):
+    # Where one header has the better rank, it gives the names. Stored results depend on that.
+    lead = meanings[name].rank - meanings[number].rank
+    if field == "operation" and lead <= 0 and _ORDINALS.intersection(words(labels[number])):
         meanings[number] = Meaning("step", None, FALLBACK)
-    else:
+    elif lead == 0:
         meanings[name] = Meaning()
 
 

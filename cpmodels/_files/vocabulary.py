@@ -107,7 +107,7 @@ OPERATIONS = Kind(
         "teil trabajo producto pieza produit pièce zlecenie zadanie",
         "machine": "wc workctr mach mc machinegroup machinetype resourcegroup resourcegrp tank maschine "
         "arbeitsplatz máquina maquina poste macchina maszyna stanowisko",
-        "operation": "oper opn operationdescription vorgang arbeitsgang operación opération operacja",
+        "operation": "oper opn vorgang arbeitsgang operación opération operacja",
         "step": "operationorder operationindex opindex taskorder steporder schritt reihenfolge étape paso krok",
         "duration": "cycletime run unittime piecetime machining runhours stdtime pt dur dauer zeit "
         "bearbeitungszeit stückzeit tiempo duración duracion durée duree temps durata czas",
