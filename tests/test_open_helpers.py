@@ -268,3 +268,19 @@ def test_a_bound_that_no_order_could_have_leaves_the_race_a_value_to_decide(pape
     assert race.is_open(race.last_value())
     race.raise_bound(best - Fraction(1, 1000))
     assert race.board.done
+
+
+def test_a_refused_constraint_leaves_the_others_in_place():
+    model = MilpModel(SMALL)
+    model.add(model.cycle_time >= 7)
+    with pytest.raises(InputError, match="Pyomo cannot take this constraint"):
+        model.add((5, model.cycle_time, 9, 3))
+    assert model.solve().cycle_time == 7
+
+
+@BOTH
+def test_a_comparison_that_is_false_from_the_start(kind):
+    model = kind(SMALL)
+    model.add(model.on("O1", 0) == 0, "never")
+    assert model.solve().status == "infeasible"
+    assert model.conflict[0].startswith("never")

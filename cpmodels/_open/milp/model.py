@@ -113,7 +113,6 @@ class MilpModel(OpenModel):
             with quiet():
                 added = self.model.added.add(constraint)
         except ValueError as error:
-            del self.model.added[max(self.model.added)]
             raise InputError(f"Pyomo cannot take this constraint: {error}") from None
         if name:
             self._reader.names[id(added)] = name
