@@ -40,7 +40,7 @@ def test_the_decision_model_is_hinted_with_the_best_order():
 def test_highs_accepts_the_warm_start(question):
     shop, lines = cpmodels.generate(6, 6, seed=1, spread=0.2), []
     best = cpmodels.solve(shop, **question)
-    cpmodels.solve(shop, "milp", initial=best, improve=False, time_limit=2, log=lines.append, **question)
+    cpmodels.solve(shop, "milp", initial=best, improve=False, log=lines.append, **question)
     assert any(re.match("Assessing feasibility of MIP solution.*: feasible", line) for line in lines)
     # The search's first row has an incumbent that no heuristic of HiGHS claims, and that is never beaten.
     rows = re.findall(r"^ (.) +\d+ +\d+ +\d+ +[\d.]+% +\S+ +(\S+)", "\n".join(lines), re.MULTILINE)
