@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,7 @@ from pathlib import Path
 from common import TEN_BY_TEN, Instances, Table
 
 PAGE = "benchmarks.md"
+WARM_RUNS = 11
 HERE = Path(__file__).resolve().parent
 
 
@@ -45,13 +47,21 @@ def first_answer(given: Options) -> None:
         _python(checkout, "-m", "cpmodels", "solve", "examples/paper.csv", **variables)
         return time.monotonic() - began
 
-    table = Table(PAGE, "first answer", "version", "empty cache, s", "full cache, s", "ratio")
-    for version, checkout in given.checkouts.items():
+    for checkout in given.checkouts.values():
         _python(checkout, "-c", "import graph_eval; graph_eval.compile_kernels()")
-        warm = min(solve_the_example(checkout) for _ in range(3))
-        with tempfile.TemporaryDirectory() as empty:
-            cold = solve_the_example(checkout, NUMBA_CACHE_DIR=empty)
-        table.add(version, f"{cold:.1f}", f"{warm:.2f}", f"{cold / warm:.1f}")
+    table = Table(PAGE, "first answer", "version", "empty cache, s", "full cache, s", "ratio")
+    with tempfile.TemporaryDirectory() as bytecode:
+        # An installation has Python's bytecode, whatever the environment says about writing it.
+        installed = {"PYTHONPYCACHEPREFIX": bytecode, "PYTHONDONTWRITEBYTECODE": ""}
+        warm_runs: dict[str, list[float]] = {version: [] for version in given.checkouts}
+        for _ in range(WARM_RUNS):
+            for version, checkout in given.checkouts.items():
+                warm_runs[version].append(solve_the_example(checkout, **installed))
+        for version, checkout in given.checkouts.items():
+            with tempfile.TemporaryDirectory() as empty:
+                cold = solve_the_example(checkout, NUMBA_CACHE_DIR=empty, **installed)
+            warm = statistics.median(warm_runs[version])
+            table.add(version, f"{cold:.1f}", f"{warm:.2f}", f"{cold / warm:.1f}")
     table.publish()
 
 
