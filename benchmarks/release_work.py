@@ -40,8 +40,8 @@ def measure(folder: Path, names: list[str]) -> dict[str, float]:
         "The same in a batch": seconds(lambda: evaluator.cycle_times(rows), 20),
         f"{MOVES:,} moves of `cycle_tabu` on ta01": seconds(lambda: cycle_tabu(shop, **once), 3),
         f"{MOVES:,} moves of `itsab` on ta01": seconds(lambda: itsab(shop, **once), 3),
-        "Prove the 18 classic 10×10 with `auto`": seconds(lambda: prove(small, "auto"), 1),
-        "The same with `cpsat`": seconds(lambda: prove(small, "cpsat"), 1),
+        "Prove the 18 classic 10×10 with `auto`": seconds(lambda: prove(small, "auto"), 3),
+        "The same with `cpsat`": seconds(lambda: prove(small, "cpsat"), 3),
     }
 
 
