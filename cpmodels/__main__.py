@@ -4,6 +4,7 @@ import gc
 import sys
 
 from cpmodels.cli import main
+
 # Loading Numba makes 100,000 objects that last, and at Python's default of 700 the collector scans them over and over.
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
