@@ -146,6 +146,7 @@ def test_the_workbook_is_for_a_planner(timed, tmp_path):
     assert rows == sorted(rows)
     for sheet in book:
         assert sheet.freeze_panes == "A2"
+        assert sheet.oddHeader.left.text == "&A"
         for cell in sheet[1]:
             assert sheet.column_dimensions[cell.column_letter].width > len(cell.value)
 

@@ -32,7 +32,9 @@ _MOST_OPERATIONS_IN_LISTS = 20_000
 _LONGEST_TITLE = 31
 _TIMES = frozenset(["cycle_time", "cycle_time_limit", "best_cycle_time", "makespan"])
 _WIDEST_COLUMN, _ROWS_MEASURED, _LINE_POINTS = 90, 2000, 15
-_BOLD, _HEADER_FILL = Font(bold=True), PatternFill("solid", fgColor="DDE5EE")
+_BOLD, _HEADER_FILL = Font(name="Calibri", size=11, bold=True), PatternFill("solid", fgColor="DDE5EE")
+# The indent keeps the header clear of the filter's button.
+_ABOVE_NUMBERS = Alignment(horizontal="right", indent=2)
 _WRAPPED = Alignment(horizontal="left", vertical="top", wrap_text=True)
 
 
@@ -105,8 +107,10 @@ def _add_table(sheet: Any, rows: Cells) -> None:
     sheet.print_title_rows = "1:1"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(rows[0]))}{len(rows)}"
     header = [_cell(sheet, label) for label in rows[0]]
-    for cell in header:
+    for column, cell in enumerate(header):
         cell.font, cell.fill = _BOLD, _HEADER_FILL
+        if not any(isinstance(row[column], str) for row in rows[1:_ROWS_MEASURED]):
+            cell.alignment = _ABOVE_NUMBERS
     sheet.append(header)
     for row in rows[1:]:
         sheet.append([value if value is None or type(value) is int else _cell(sheet, value) for value in row])
@@ -116,6 +120,8 @@ def _lay_out(sheet: Any, rows: Cells) -> None:
     sheet.freeze_panes = "A2"
     sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    # Each printed page has the sheet's name, which is that of its machine or vehicle.
+    sheet.oddHeader.left.text = "&A"
     for number, column in enumerate(zip(*rows[:_ROWS_MEASURED], strict=True), 1):
         # The header leaves room for the filter's button.
         width = max(len(_shown(column[0])) + 4, *(len(_shown(value)) + 2 for value in column))
