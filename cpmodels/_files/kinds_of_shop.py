@@ -2,6 +2,8 @@
 
 import re
 
+from cpmodels._files.files import warn
+
 _NO_SUCH_FIELD = "but bare numbers cannot say that; export the shop as a table, and add the column"
 
 _DOUBTS = {
@@ -17,6 +19,11 @@ _DOUBTS = {
 }
 
 
-def doubts_about(remark: str) -> list[str]:
-    """How the shop that is read differs from the kind that this remark names."""
-    return [doubt for pattern, doubt in _DOUBTS.items() if re.search(pattern, remark[:500], re.IGNORECASE)]
+def warn_of_other_kinds(remarks: dict[int, str]) -> None:
+    """Say how the shop that is read differs from each kind that a remark names, at the first line that does."""
+    told = set()
+    for line, remark in remarks.items():
+        for pattern, doubt in _DOUBTS.items():
+            if doubt not in told and re.search(pattern, remark[:500], re.IGNORECASE):
+                told.add(doubt)
+                warn(f"line {line}: {doubt}")

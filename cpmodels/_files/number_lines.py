@@ -6,8 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cpmodels._files.files import warn
-from cpmodels._files.kinds_of_shop import doubts_about
+from cpmodels._files.kinds_of_shop import warn_of_other_kinds
 from cpmodels._files.labels import matrix_subject
 from cpmodels._files.notation import Notation
 from cpmodels._files.sheets import Sheet
@@ -53,8 +52,8 @@ class Numbers:
     ends_in_newline: bool = True
     #: The first line among the numbers that is neither numbers nor a remark.
     damage: str | None = None
-    #: What the remarks make doubtful, each with the first line that does.
-    doubts: dict[str, int] = field(default_factory=dict)
+    #: The lines of words, by their numbers.
+    remarks: dict[int, str] = field(default_factory=dict)
 
     @property
     def sizes(self) -> Sizes | None:
@@ -76,8 +75,7 @@ class Numbers:
         """To be called when the layout is known, and the file is to be read in earnest."""
         if self.damage:
             raise InputError(self.damage)
-        for doubt, line in self.doubts.items():
-            warn(f"line {line}: {doubt}")
+        warn_of_other_kinds(self.remarks)
         return Notation(times, decimal, ",", file)
 
 
@@ -99,7 +97,8 @@ def numbers_in(text: str, first_line: int = 1) -> Numbers | None:
         elif numbers.lines and words and (words[0].isdigit() or 2 * len(others) <= len(words)):
             numbers.damage = numbers.damage or f"line {number}: expected a number, not {shorten(others[0])}"
         elif line.strip():
-            _take_remark(numbers, line, number)
+            numbers.remarks[number] = line
+            _take_remark(numbers, line)
             above = line if words and not numbers.lines else above
     _join_sizes(numbers)
     # A lone number is a title or a total. So are numbers that head a table's columns.
@@ -159,9 +158,7 @@ def _is_header(above: str, first: list[str], second: list[str]) -> bool:
     return are_numbered or (len(labels) == len(first) and not CAPTION.search(above) and _label(above) is None)
 
 
-def _take_remark(numbers: Numbers, line: str, number: int) -> None:
-    for doubt in doubts_about(line):
-        numbers.doubts.setdefault(doubt, number)
+def _take_remark(numbers: Numbers, line: str) -> None:
     if CAPTION.search(line[:200]):
         numbers.has_caption |= not numbers.lines
     elif label := _label(line):
