@@ -11,7 +11,7 @@ from pathlib import Path
 
 import cpmodels
 from graph_eval import Instance, compile_kernels
-from graph_eval.seam.data import show
+from graph_eval.shop.exact import show
 
 DOCS = Path(__file__).parents[1] / "docs"
 

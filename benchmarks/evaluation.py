@@ -12,7 +12,7 @@ import cpmodels
 from cpmodels._models.milp.highs import load_into_highs
 from cpmodels._models.milp.program import Program
 from graph_eval import Evaluator, Instance, Job, Operation, Order, order_from_job_permutation
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 PAGE = "benchmarks.md"
 

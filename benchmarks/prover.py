@@ -16,9 +16,14 @@ from cpmodels._models.offsets import WindowOffsets
 from cpmodels._models.problem import Problem
 from cpmodels._models.symmetry import canonical
 from graph_eval import Evaluator, Instance
-from graph_eval.seam.data import Stop, previous_fraction
-from graph_eval.seam.engine import Rules
-from graph_eval.seam.proofs import Network, Prover, Refutation, Steps, header
+from graph_eval.checkers.certificate import header
+from graph_eval.proof.network import Network
+from graph_eval.proof.prover import Prover
+from graph_eval.proof.refutation import Refutation
+from graph_eval.proof.steps import Steps
+from graph_eval.rules.rules import Rules
+from graph_eval.runtime.stopping import Stop
+from graph_eval.shop.exact import previous_fraction
 
 NAMES = ("ta01", "ta02", "ta10", "la22", "la25", "la38")
 #: CP-SAT gets this many times as long as the prover on each instance, which is enough to show the ratio of 20.

@@ -11,8 +11,9 @@ from cpmodels import CpSatModel, InputError, InputWarning, Instance, Job, Machin
 from cpmodels._models.cpsat import costs
 from cpmodels._solve.board import Board, Entry
 from cpmodels._solve.cycle_time.race import Race
-from graph_eval.seam.data import Stop
-from graph_eval.seam.engine import Rules, graph_of
+from graph_eval.graph.plain_graph import graph_of
+from graph_eval.rules.rules import Rules
+from graph_eval.runtime.stopping import Stop
 from tests import brute_force
 from tests.shops import random_order
 

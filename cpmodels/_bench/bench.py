@@ -21,7 +21,9 @@ from cpmodels._result.campaign import Campaign
 from cpmodels._result.content_key import content_key
 from cpmodels._result.question import Question
 from graph_eval import Evaluator, InputError, Instance, compile_kernels
-from graph_eval.seam.data import DurationMode, to_seconds, to_seed, to_workers
+from graph_eval.runtime.stopping import to_seconds, to_workers
+from graph_eval.shop.exact import to_seed
+from graph_eval.shop.instance import DurationMode
 
 # A piece of work: the subfolder for its record, its instance's name, and the assignment.
 _Work = tuple[str, str, Assignment]

@@ -21,7 +21,7 @@ from cpmodels._bench.isolation import Assignment
 from cpmodels._files.instances import write
 from cpmodels._solve.solve import solve
 from graph_eval import InputError, Instance, compile_kernels
-from graph_eval.seam.data import rings_of
+from graph_eval.shop.order import rings_of
 
 # Resources, their turns, and a turn's operation and cycle.
 _ORDER_DEPTH = 3

@@ -7,7 +7,8 @@ import hashlib
 from collections.abc import Callable
 
 from graph_eval import InputError, Instance, Job, Operation
-from graph_eval.seam.data import MAX_OPERATIONS, Number, show, to_amount, to_count, to_seed
+from graph_eval.shop.exact import Number, show, to_amount, to_count, to_seed
+from graph_eval.shop.instance import MAX_OPERATIONS
 
 _MODULUS, _MULTIPLIER = 2**31 - 1, 16807
 

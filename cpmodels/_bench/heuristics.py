@@ -18,7 +18,7 @@ import cloudpickle
 from cpmodels import __version__
 from cpmodels._solve.settings import METHODS
 from graph_eval import InputError
-from graph_eval.seam.data import shorten, suggestion
+from graph_eval.shop.errors import shorten, suggestion
 
 # Text in quotes; a backslash before what needs no escape; and any other escape.
 _QUOTING = re.compile(r"""'[^']*'|"(?:\\.|[^"\\])*"|(?P<in_path>\\[\w.])|\\.""", re.DOTALL)

@@ -18,7 +18,7 @@ import psutil
 
 from cpmodels._bench.heuristics import Contestant
 from graph_eval import Instance
-from graph_eval.seam.data import DurationMode
+from graph_eval.shop.instance import DurationMode
 
 # Our own start-up may have to compile the kernels. Importing a heuristic is not part of its time either.
 _STARTING_SECONDS, _LOADING_SECONDS = 600, 60

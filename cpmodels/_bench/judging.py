@@ -10,7 +10,8 @@ from cpmodels._bench.isolation import Assignment
 from cpmodels._bench.records import order_fields
 from cpmodels._files.json_solutions import solution_from_json
 from graph_eval import Evaluator, InfeasibleOrder, InputError, Order, Schedule, as_order, check, label
-from graph_eval.seam.data import shorten, show, to_fraction
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.exact import show, to_fraction
 
 _WITHOUT_ORDER = {
     "unknown": {"status": "unsolved", "message": "no feasible order was found in time"},

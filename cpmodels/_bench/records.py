@@ -8,7 +8,7 @@ from cpmodels._files.files import PathLike
 from cpmodels._files.json_text import approximately
 from cpmodels._result.campaign import Run
 from graph_eval import Arrangement, InputError, Order, Turn
-from graph_eval.seam.data import rings_of
+from graph_eval.shop.order import rings_of
 
 Record = dict[str, Any]
 

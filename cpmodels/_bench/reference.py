@@ -7,7 +7,9 @@ from cpmodels._bench.table import shipped
 from cpmodels._result.content_key import content_key
 from cpmodels._solve.solve import solve
 from graph_eval import Evaluator, InfeasibleOrder, Instance, Order, as_order
-from graph_eval.seam.data import DurationMode, Number, OrderLike, show, to_amount
+from graph_eval.shop.exact import Number, show, to_amount
+from graph_eval.shop.instance import DurationMode
+from graph_eval.shop.order import OrderLike
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from cpmodels._files.files import PathLike, decode, located, read_bytes, write_a
 from cpmodels._result.content_key import content_key
 from cpmodels._result.result import Result
 from graph_eval import Evaluator, InfeasibleOrder, InputError, Instance, Order, Schedule, check, label
-from graph_eval.seam.data import ring_names
+from graph_eval.shop.order import ring_names
 
 SHIPPED = Path(__file__).with_name("cycle_times.json")
 

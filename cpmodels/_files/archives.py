@@ -11,7 +11,7 @@ from typing import NamedTuple
 from cpmodels._files.account import note
 from cpmodels._files.files import MAX_FILE_BYTES
 from graph_eval import InputError
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"
 MAX_MEMBERS = 10_000

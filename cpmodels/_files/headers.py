@@ -28,7 +28,7 @@ from cpmodels._files.notation import named_unit, unit_name
 from cpmodels._files.sheets import Row, Sheet
 from cpmodels._files.vocabulary import DURATIONS, IGNORE, OPERATIONS, SCHEDULE, TIMES, Kind
 from graph_eval import InputError
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 #: A header may come after this many rows of titles.
 MOST_TITLE_ROWS = 100

@@ -26,7 +26,8 @@ from cpmodels._files.tables.shop import add_tables
 from cpmodels._files.tables.writing import instance_tables
 from cpmodels._files.vocabulary import BETWEEN
 from graph_eval import InputError, InputWarning, Instance
-from graph_eval.seam.data import Number, shorten
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.exact import Number
 
 INSTANCE_SUFFIXES = (".json", *TABLE_SUFFIXES, ".txt", ".fjs")
 

@@ -18,7 +18,9 @@ from cpmodels._files.solution_parts import (
     unit_of,
 )
 from graph_eval import Arrangement, InputError, Instance, Order, Schedule, as_order, check
-from graph_eval.seam.data import machine_sequences, machines_of, ring_names, shorten, suggestion, to_fraction
+from graph_eval.shop.errors import shorten, suggestion
+from graph_eval.shop.exact import to_fraction
+from graph_eval.shop.order import machine_sequences, machines_of, ring_names
 
 #: An operation, the vehicle that brings it, and the start of that move as the file has it.
 Move = tuple[int, Any, Any]

@@ -9,7 +9,8 @@ from fractions import Fraction
 from typing import Any
 
 from graph_eval import InputError
-from graph_eval.seam.data import shorten, show, suggestion
+from graph_eval.shop.errors import shorten, suggestion
+from graph_eval.shop.exact import show
 
 MAX_NESTING = 50
 

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 from cpmodels._files.notation import MINUTE, UNITS, named_unit
 from cpmodels._files.vocabulary import DURATIONS, IGNORE, OPERATIONS, TIMES, Kind
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 TIME_WORDS = frozenset(["time", "times", "duration", "durations", "processing", "proc", "p"])
 NUMBER_WORDS = frozenset(["id", "no", "nr", "num", "number", "code"])

@@ -12,7 +12,9 @@ from cpmodels._files.files import warn
 from cpmodels._files.sheets import Broken, Typed
 from cpmodels._result.units import SECONDS_BY_SPELLING
 from graph_eval import InputError
-from graph_eval.seam.data import TIME_UNITS, shorten, to_fraction
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.exact import to_fraction
+from graph_eval.shop.instance import TIME_UNITS
 
 SECOND, MINUTE, HOUR = Fraction(1), Fraction(60), Fraction(3600)
 UNITS = SECONDS_BY_SPELLING

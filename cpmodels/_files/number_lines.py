@@ -11,7 +11,8 @@ from cpmodels._files.labels import matrix_subject
 from cpmodels._files.notation import Notation
 from cpmodels._files.sheets import Sheet
 from graph_eval import InputError
-from graph_eval.seam.data import MAX_OPERATIONS, shorten
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.instance import MAX_OPERATIONS
 
 #: Such as "Nb of jobs, Nb of Machines, Time seed", above the line of sizes.
 CAPTION = re.compile(r"jobs\b.{0,40}machines\b", re.IGNORECASE)

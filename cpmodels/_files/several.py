@@ -16,7 +16,7 @@ from cpmodels._files.number_lines import CAPTION, Line, Numbers, is_index
 from cpmodels._files.sheets import Row
 from cpmodels._files.source import Reading, Source
 from graph_eval import InputError
-from graph_eval.seam.data import shorten, suggestion
+from graph_eval.shop.errors import shorten, suggestion
 
 _HEADING = re.compile(r"[\s#+*=-]*+(?:instance|problem)\b[\s:=]*+([^\s:]+)[\s#+*=:-]*", re.IGNORECASE)
 _MOST_LISTED = 200

@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from graph_eval import InputError
-from graph_eval.seam.data import show, to_fraction
+from graph_eval.shop.exact import show, to_fraction
 
 
 class Typed(str):

@@ -7,7 +7,8 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from graph_eval import InputError, Instance, Order, Schedule
-from graph_eval.seam.data import shorten, to_fraction
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.exact import to_fraction
 
 # A decimal counts as rounded if it is a fraction with a denominator up to this, cut to two places or more.
 _SIMPLE_DENOMINATOR = 30

@@ -17,7 +17,7 @@ from cpmodels._files.number_lines import Numbers, numbers_in, text_of
 from cpmodels._files.sheets import Sheet, declared_delimiter, evident_delimiter, split_text
 from cpmodels._files.vocabulary import IGNORE, OPERATIONS, Kind
 from graph_eval import InputError
-from graph_eval.seam.data import shorten, suggestion
+from graph_eval.shop.errors import shorten, suggestion
 
 #: Each field with its header, or with several; or texts of the form FIELD=HEADER.
 Columns = Mapping[str, str | Iterable[str]] | Iterable[str]

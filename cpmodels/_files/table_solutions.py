@@ -20,7 +20,9 @@ from cpmodels._files.solution_parts import (
 from cpmodels._files.source import Reading
 from cpmodels._files.vocabulary import SCHEDULE
 from graph_eval import InputError, Instance, Schedule, VehicleMove
-from graph_eval.seam.data import TIME_UNITS, shorten, show
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.exact import show
+from graph_eval.shop.instance import TIME_UNITS
 
 _TIME_FIELDS = ("start", "duration", "end", "cycle_time", "pick_up")
 

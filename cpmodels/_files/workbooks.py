@@ -20,7 +20,7 @@ from cpmodels._files.account import note
 from cpmodels._files.files import warn
 from cpmodels._files.sheets import Broken, Cell, Row, Sheet, Table, Typed
 from graph_eval import InputError
-from graph_eval.seam.data import show
+from graph_eval.shop.exact import show
 
 MAX_UNPACKED_BYTES = 256 * 2**20
 

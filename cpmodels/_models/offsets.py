@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpmodels._models.problem import Problem
-from graph_eval.seam.engine import Rules, end_of, start_of
+from graph_eval.rules.rules import Rules
+from graph_eval.rules.structure import end_of, start_of
 
 _NONE = -(2**60)
 _MOST_MACHINES = 64

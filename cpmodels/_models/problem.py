@@ -11,8 +11,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from graph_eval.seam.data import common_denominator, scaled
-from graph_eval.seam.engine import Condition, EventArc, Hold, Rules, demands
+from graph_eval.rules.load import demands
+from graph_eval.rules.rules import Rules
+from graph_eval.rules.structure import Condition, EventArc, EventHold
+from graph_eval.shop.exact import common_denominator, scaled
 
 # A pair with gaps brings a ring's variables with it, which makes it about this much dearer.
 _WEIGHT_OF_GAPS = 5
@@ -27,7 +29,7 @@ class Slot(NamedTuple):
     operation: int
     take: int
     release: int
-    holds: tuple[Hold, ...]
+    holds: tuple[EventHold, ...]
     where: dict[int, Condition]
 
     @property
@@ -39,7 +41,7 @@ class Seat(NamedTuple):
     """A slot on one resource, by one of its holds."""
 
     slot: int
-    hold: Hold
+    hold: EventHold
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,7 @@ class Problem:
     def always_meet(self, one: int, other: int) -> bool:
         return self.slots[one].is_certain and self.slots[other].is_certain
 
-    def separations(self, early: int, late: int) -> Iterator[tuple[int, tuple[Hold, ...]]]:
+    def separations(self, early: int, late: int) -> Iterator[tuple[int, tuple[EventHold, ...]]]:
         """How long after one slot's release the other can be taken: first in any case, then if certain holds apply."""
         if not self._least_gaps:
             yield 0, ()
@@ -140,7 +142,7 @@ class Problem:
         yield least, ()
         yield from (case for case in cases if case[0] > least)
 
-    def least_gap(self, before: Hold, after: Hold) -> int:
+    def least_gap(self, before: EventHold, after: EventHold) -> int:
         """The gap between two holds of a resource, or a shorter way round by others."""
         if before.resource not in self._least_gaps:
             return 0
@@ -194,7 +196,7 @@ class Problem:
         return name if slot < self.rules.size else f"{name}@{self.rules.resources[holds[0].resource].name}"
 
     @cached_property
-    def _places(self) -> dict[Hold, int]:
+    def _places(self) -> dict[EventHold, int]:
         return {seat.hold: place for resource in self.with_gaps for place, seat in enumerate(self.seats[resource])}
 
     @cached_property

@@ -10,7 +10,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from cpmodels._models.problem import Problem
-from graph_eval.seam.engine import GATE, end_of, start_of
+from graph_eval.rules.fields import GATE
+from graph_eval.rules.structure import end_of, start_of
 
 #: ``tail + lag <= head + height * T``
 _Arc = tuple[int, int, int, int]

@@ -5,8 +5,9 @@ from itertools import pairwise
 
 from cpmodels._models.problem import Problem
 from graph_eval import Arrangement, Schedule, Turn, VehicleMove
-from graph_eval.seam.data import rings_of
-from graph_eval.seam.engine import GATE, Rules
+from graph_eval.rules.fields import GATE
+from graph_eval.rules.rules import Rules
+from graph_eval.shop.order import rings_of
 
 
 def is_settled(problem: Problem, one: int, other: int) -> bool:

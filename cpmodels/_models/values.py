@@ -9,7 +9,8 @@ from typing import Any
 from cpmodels._models.frame import Frame
 from cpmodels._models.problem import Problem, Seat
 from graph_eval import Order, Schedule, VehicleMove
-from graph_eval.seam.engine import Ring, decisions_of, is_met, order_of
+from graph_eval.graph.event_arcs import Ring, decisions_of, order_of
+from graph_eval.rules.structure import is_met
 
 
 class Values:

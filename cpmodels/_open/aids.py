@@ -12,7 +12,7 @@ from cpmodels._models.offsets import WindowOffsets
 from cpmodels._models.problem import Problem
 from cpmodels._models.symmetry import interchangeable_pieces, twins_in_sequence
 from cpmodels._open.changes import Changes, Row, Variable
-from graph_eval.seam.data import show
+from graph_eval.shop.exact import show
 
 
 @dataclass(frozen=True)

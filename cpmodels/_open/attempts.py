@@ -13,7 +13,7 @@ from cpmodels._open.changes import Changes, Row
 from cpmodels._result.question import Question
 from cpmodels._result.result import Status
 from graph_eval import Schedule
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 # More cycles between two operations than this would take a solver past its range of numbers.
 _MOST_SPARE_CYCLES = 2**20

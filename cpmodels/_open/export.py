@@ -7,7 +7,8 @@ from cpmodels._files.files import PathLike, require_writable
 from cpmodels._files.instances import INSTANCE_SUFFIXES, write
 from cpmodels._result.question import Question
 from graph_eval import InputError, Instance
-from graph_eval.seam.data import DurationMode, Number
+from graph_eval.shop.exact import Number
+from graph_eval.shop.instance import DurationMode
 
 
 def export(

@@ -19,18 +19,14 @@ from cpmodels._result.question import Question
 from cpmodels._result.result import Result
 from cpmodels._solve.solve import solve
 from graph_eval import InputError, Instance, Schedule, as_order, check
-from graph_eval.seam.data import (
-    DurationMode,
-    Number,
-    OrderLike,
-    Stop,
-    run_together,
-    to_count,
-    to_seconds,
-    to_seed,
-    to_workers,
-)
-from graph_eval.seam.engine import Rules, graph_at_hand, kernels_for, load
+from graph_eval.compilation import kernels_for
+from graph_eval.graph.plain_graph import graph_at_hand
+from graph_eval.rules.rules import Rules
+from graph_eval.runtime.loading import load
+from graph_eval.runtime.stopping import Stop, run_together, to_seconds, to_workers
+from graph_eval.shop.exact import Number, to_count, to_seed
+from graph_eval.shop.instance import DurationMode
+from graph_eval.shop.order import OrderLike
 
 _MOST_PAIRS = 200_000
 # The unchanged shop is solved first, for this share of the time and at most these seconds.

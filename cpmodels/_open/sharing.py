@@ -12,7 +12,7 @@ from typing import Any
 
 from cpmodels._models.frame import CycleDistances, Range
 from cpmodels._open.changes import Row, Term, Variable
-from graph_eval.seam.engine import start_of
+from graph_eval.rules.structure import start_of
 
 # A phase is at most T, and so is a duration. So the next use of a unit starts at most two turns of the circle later.
 _TURNS = range(3)

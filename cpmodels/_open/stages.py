@@ -12,7 +12,7 @@ from cpmodels._open.changes import Row
 from cpmodels._open.conflicts import small_conflict
 from cpmodels._result.result import Status
 from graph_eval import Schedule
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 # Choosing the times for a given order gets at most this share of the time that is left.
 _ONE_ORDER_SHARE = 1 / 2

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterator
 
 from graph_eval import Instance
-from graph_eval.seam.data import DurationMode, durations_in_mode
+from graph_eval.shop.instance import DurationMode, durations_in_mode
 
 
 def content_key(instance: Instance, durations: DurationMode | None = None) -> str:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from cpmodels._result.units import to_time
 from graph_eval import InputError, Schedule
-from graph_eval.seam.data import DURATION_MODES, DurationMode, Number, show, to_amount
+from graph_eval.shop.exact import Number, show, to_amount
+from graph_eval.shop.instance import DURATION_MODES, DurationMode
 
 
 class Question(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from cpmodels._result.outlets import outlets
 from graph_eval import Analysis, Cycle, Instance, Order, Schedule
-from graph_eval.seam.data import DurationMode
+from graph_eval.shop.instance import DurationMode
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 

@@ -5,7 +5,9 @@ from datetime import timedelta
 from fractions import Fraction
 
 from graph_eval import InputError
-from graph_eval.seam.data import TIME_UNITS, Number, shorten, to_fraction
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.exact import Number, to_fraction
+from graph_eval.shop.instance import TIME_UNITS
 
 _SPELLINGS = {
     "ms": "ms millisecond milliseconds",

@@ -11,7 +11,7 @@ from cpmodels._show.limits import critical_work
 from cpmodels._show.timelines import Activity, Kind, Timeline, timelines
 from cpmodels._show.wording import piece_name
 from graph_eval import Analysis, InputError
-from graph_eval.seam.data import to_count
+from graph_eval.shop.exact import to_count
 
 #: What a legend says of each kind of bar, beyond the work itself.
 MEANINGS: dict[Kind, str] = {

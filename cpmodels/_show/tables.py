@@ -10,7 +10,7 @@ from cpmodels._show.limits import critical_work
 from cpmodels._show.timelines import Activity, Timeline, timelines
 from cpmodels._show.wording import figure, percent, piece_name, printable, with_unit
 from graph_eval import Analysis, Schedule
-from graph_eval.seam.data import show
+from graph_eval.shop.exact import show
 
 
 class Share(NamedTuple):

@@ -5,7 +5,8 @@ from fractions import Fraction
 from typing import Literal, NamedTuple
 
 from graph_eval import Schedule
-from graph_eval.seam.data import Resource, machine_pairs, ring_pairs, rings_of
+from graph_eval.shop.occupation import ResourceUse
+from graph_eval.shop.order import machine_pairs, ring_pairs, rings_of
 
 #: A machine is ``reserved`` while its piece is on the way, and ``blocked`` while a finished piece cannot leave.
 Kind = Literal["work", "setup", "reserved", "blocked", "loaded", "empty"]
@@ -61,7 +62,7 @@ def timelines(schedule: Schedule) -> list[Timeline]:
     return lines
 
 
-def _on_machine(schedule: Schedule, machine: Resource, before: int, op: int) -> Iterator[Activity]:
+def _on_machine(schedule: Schedule, machine: ResourceUse, before: int, op: int) -> Iterator[Activity]:
     """A setup is shown as late as it can be."""
     take, release = machine.occupations[op]
     start, end = schedule.starts[op], schedule.ends[op]
@@ -74,7 +75,7 @@ def _on_machine(schedule: Schedule, machine: Resource, before: int, op: int) -> 
         yield Activity("blocked", op, end, release)
 
 
-def _runs(schedule: Schedule, vehicle: Resource, before: int, op: int, cycles: int) -> Iterator[Activity]:
+def _runs(schedule: Schedule, vehicle: ResourceUse, before: int, op: int, cycles: int) -> Iterator[Activity]:
     """A vehicle runs empty as soon as it has put a piece down, and waits where it picks up the next."""
     units = schedule.machines
     if units[before] != units[op - 1]:

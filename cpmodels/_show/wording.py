@@ -6,7 +6,8 @@ from fractions import Fraction
 from cpmodels._result.result import Result
 from cpmodels._result.units import unit_in_words
 from graph_eval import Instance, Schedule
-from graph_eval.seam.data import TIME_UNITS, show
+from graph_eval.shop.exact import show
+from graph_eval.shop.instance import TIME_UNITS
 
 _MOST_NAMES = 12
 _DIRECTION_MARKS = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")

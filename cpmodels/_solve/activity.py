@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from graph_eval.seam.data import Stop, run_together
+from graph_eval.runtime.stopping import Stop, run_together
 
 
 class Activity(ABC):

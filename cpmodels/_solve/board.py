@@ -5,7 +5,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Generic, NamedTuple, TypeVar
 
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 Solution = TypeVar("Solution")
 

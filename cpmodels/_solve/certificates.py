@@ -10,8 +10,10 @@ from cpmodels._result.result import Result
 from cpmodels._solve.result_files import ResultFiles, UnsavedWarning
 from cpmodels._solve.settings import Settings
 from graph_eval import InputError, Instance
-from graph_eval.seam.data import shorten
-from graph_eval.seam.proofs import Refutation, certified_load, header, uncertifiable
+from graph_eval.checkers.certificate import header
+from graph_eval.checkers.certificate_shop import certified_load, uncertifiable
+from graph_eval.proof.refutation import Refutation
+from graph_eval.shop.errors import shorten
 
 
 def require_certifiable(instance: Instance, settings: Settings, path: PathLike, files: ResultFiles) -> None:

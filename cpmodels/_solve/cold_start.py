@@ -7,8 +7,10 @@ from importlib import import_module
 from cpmodels._result.result import Result
 from cpmodels._solve.settings import Settings
 from graph_eval import Instance
-from graph_eval.seam.data import OrderLike
-from graph_eval.seam.engine import MOST_OPERATIONS_UNCOMPILED, Rules, load_if_cached
+from graph_eval.rules.rules import Rules
+from graph_eval.runtime.interpreting import MOST_OPERATIONS_UNCOMPILED
+from graph_eval.runtime.loading import load_if_cached
+from graph_eval.shop.order import OrderLike
 
 # CP-SAT alone proves most small shops well within this time, and if it does not, that is little beside compiling.
 _TRIAL_SECONDS = 5.0

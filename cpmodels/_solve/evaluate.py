@@ -17,16 +17,13 @@ from graph_eval import (
     check,
     decomposed_cycle_time,
 )
-from graph_eval.seam.data import DurationMode, OrderLike
-from graph_eval.seam.engine import (
-    MAX_MACHINES,
-    Labeling,
-    Pricer,
-    Rules,
-    graph_of,
-    has_durations_to_choose,
-    labeling_graph,
-)
+from graph_eval.graph.bounds import MAX_MACHINES
+from graph_eval.graph.labeling import Labeling, labeling_graph
+from graph_eval.graph.plain_graph import graph_of
+from graph_eval.graph.pricing import Pricer, has_durations_to_choose
+from graph_eval.rules.rules import Rules
+from graph_eval.shop.instance import DurationMode
+from graph_eval.shop.order import OrderLike
 
 Route = Literal["graph", "decomposition", "lp"]
 

@@ -8,8 +8,10 @@ import numpy as np
 
 from cpmodels._solve.settings import Settings
 from graph_eval import Order
-from graph_eval.seam.data import Stop, run_together
-from graph_eval.seam.engine import Elite, MakespanSearch, PlainGraph, Rules
+from graph_eval.graph.plain_graph import PlainGraph
+from graph_eval.rules.rules import Rules
+from graph_eval.runtime.stopping import Stop, run_together
+from graph_eval.search.makespan import Elite, MakespanSearch
 
 # As a warm start it takes at most this share of the time. Before a search on T itself, it makes only this many moves
 # per operation, and visits at most this many operations in all.

@@ -8,7 +8,7 @@ from typing import Any
 
 from cpmodels._solve.activity import Activity
 from cpmodels._solve.board import Board
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 # Each rung aims to take this many times as long as the last, so that all those below it are cheap together.
 _GROWTH = 3.0

@@ -12,7 +12,7 @@ from cpmodels._files.files import PathLike, is_same_file, require_writable
 from cpmodels._result.result import Result
 from cpmodels._show.formats import is_page, require_reportable
 from graph_eval import InputError, InputWarning, Instance
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 Outputs = PathLike | Iterable[PathLike] | None
 

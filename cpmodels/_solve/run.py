@@ -15,21 +15,18 @@ from cpmodels._solve.cycle_time.race import Race
 from cpmodels._solve.hybrid import Hybrid
 from cpmodels._solve.settings import Settings
 from graph_eval import InfeasibleOrder, Instance, Order, Schedule, as_order, check
-from graph_eval.seam.data import OrderLike, Stop
-from graph_eval.seam.engine import (
-    CostGoal,
-    PlainGraph,
-    Plan,
-    Pricer,
-    Rules,
-    first_order,
-    graph_at_hand,
-    has_durations_to_choose,
-    load,
-    require_room,
-    serial_order,
-)
-from graph_eval.seam.proofs import Refutation, certified_load
+from graph_eval.checkers.certificate_shop import certified_load
+from graph_eval.costs.search import CostGoal
+from graph_eval.graph.network import require_room
+from graph_eval.graph.plain_graph import PlainGraph, graph_at_hand
+from graph_eval.graph.pricing import Plan, Pricer, has_durations_to_choose
+from graph_eval.proof.refutation import Refutation
+from graph_eval.rules.rules import Rules
+from graph_eval.runtime.loading import load
+from graph_eval.runtime.stopping import Stop
+from graph_eval.search.choice import first_order
+from graph_eval.search.serial import serial_order
+from graph_eval.shop.order import OrderLike
 
 # Finishing a result takes about this many times as long as preparing the graph, on any computer, and longer if
 # durations are chosen. The time per operation caps it, in case the preparing was held up.

@@ -7,9 +7,14 @@ from typing import Literal
 from cpmodels._models.problem import pair_count
 from cpmodels._result.question import Question
 from graph_eval import InputError
-from graph_eval.seam.data import suggestion
-from graph_eval.seam.engine import BEYOND_THE_HYBRID, Rules, WarmUp, kernels_for, load_if_cached
-from graph_eval.seam.proofs import MOST_LANES, Network, obstacle_to_prover, prover_kernels
+from graph_eval.compilation import kernels_for
+from graph_eval.proof.network import Network, obstacle_to_prover
+from graph_eval.proof.state import MOST_LANES
+from graph_eval.proof.warm_up import prover_kernels
+from graph_eval.rules.rules import Rules
+from graph_eval.runtime.loading import WarmUp, load_if_cached
+from graph_eval.search.methods import BEYOND_THE_HYBRID
+from graph_eval.shop.errors import suggestion
 
 Method = Literal["auto", "graph", "cpsat", "milp", "hybrid", "tabu"]
 METHODS: tuple[Method, ...] = ("auto", "graph", "cpsat", "milp", "hybrid", "tabu")

@@ -17,7 +17,10 @@ from cpmodels._solve.result_files import Outputs, ResultFiles
 from cpmodels._solve.run import Run
 from cpmodels._solve.settings import Method, Settings
 from graph_eval import InputError, Instance, Schedule
-from graph_eval.seam.data import DurationMode, Number, OrderLike, to_count, to_seconds, to_seed, to_workers
+from graph_eval.runtime.stopping import to_seconds, to_workers
+from graph_eval.shop.exact import Number, to_count, to_seed
+from graph_eval.shop.instance import DurationMode
+from graph_eval.shop.order import OrderLike
 
 _POLL_SECONDS, _HEARTBEAT_SECONDS, _RETRY_SECONDS = 0.05, 0.5, 1
 

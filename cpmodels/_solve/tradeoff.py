@@ -10,8 +10,11 @@ from cpmodels._result.result import Result, Tradeoff
 from cpmodels._solve.settings import Method
 from cpmodels._solve.solve import Progress, solve
 from graph_eval import Evaluator, InputError, InputWarning, Instance, Operation, cheapest_schedule
-from graph_eval.seam.data import Stop, to_count, to_seconds
-from graph_eval.seam.engine import Rules, kernels_for, load
+from graph_eval.compilation import kernels_for
+from graph_eval.rules.rules import Rules
+from graph_eval.runtime.loading import load
+from graph_eval.runtime.stopping import Stop, to_seconds
+from graph_eval.shop.exact import to_count
 
 _MOST_POINTS = 1000
 

@@ -14,8 +14,10 @@ from cpmodels._result.question import Question
 from cpmodels._result.result import Bounds, Result
 from cpmodels._solve.evaluate import evaluate
 from graph_eval import Cycle, InfeasibleOrder, InputError, Instance, Schedule, Violation, check, label
-from graph_eval.seam.data import DurationMode, Number, show, to_amount, to_fraction
-from graph_eval.seam.engine import Rules, graph_at_hand
+from graph_eval.graph.plain_graph import graph_at_hand
+from graph_eval.rules.rules import Rules
+from graph_eval.shop.exact import Number, show, to_amount, to_fraction
+from graph_eval.shop.instance import DurationMode
 
 _NOT_VOUCHED_FOR = "The file's status and bound are left out: the schedule or the instance has changed since."
 

@@ -16,7 +16,7 @@ from cpmodels.cli._console import plotting, print_json, require_outputs, tell
 from cpmodels.cli._reading import read_instance
 from cpmodels.cli._status import NEGATIVE, OK
 from graph_eval import Evaluator, InfeasibleOrder, Instance
-from graph_eval.seam.data import show
+from graph_eval.shop.exact import show
 
 
 def check(options: Namespace) -> int:

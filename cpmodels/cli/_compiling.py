@@ -9,7 +9,7 @@ from typing import Any
 
 from cpmodels.cli._console import tell
 from cpmodels.cli._status import INTERRUPTED
-from graph_eval.seam.engine import on_compiling
+from graph_eval.runtime.loading import on_compiling
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from cpmodels._show.programme import save_programme
 from cpmodels._show.time_way import chosen_vehicle, used_vehicles
 from cpmodels.cli._console import plotting, tell
 from graph_eval import InputError, Instance, Order
-from graph_eval.seam.data import to_count
+from graph_eval.shop.exact import to_count
 
 
 def require_presentable(instance: Instance, options: Namespace) -> None:

@@ -22,8 +22,9 @@ from cpmodels.cli._presenting import plot_conflict, present, require_presentable
 from cpmodels.cli._reading import read_instance
 from cpmodels.cli._status import INTERRUPTED, NEGATIVE, NO_ANSWER, OK
 from graph_eval import InfeasibleOrder, InputError, Instance
-from graph_eval.seam.data import to_seconds
-from graph_eval.seam.engine import load_if_cached, warm_up_graphs
+from graph_eval.graph.warm_up import warm_up_graphs
+from graph_eval.runtime.loading import load_if_cached
+from graph_eval.runtime.stopping import to_seconds
 
 _SECONDS_TO_PRINT_AN_OPERATION = 3.5e-5
 

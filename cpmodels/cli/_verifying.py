@@ -8,7 +8,7 @@ from cpmodels.cli._console import print_json
 from cpmodels.cli._reading import read_instance
 from cpmodels.cli._status import NEGATIVE, OK
 from graph_eval import InvalidCertificate, Verified
-from graph_eval.seam.data import show
+from graph_eval.shop.exact import show
 
 
 def verify(options: Namespace) -> int:

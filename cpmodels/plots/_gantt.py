@@ -20,7 +20,7 @@ from cpmodels._show.timelines import Kind
 from cpmodels._show.wording import time_figure, with_unit
 from cpmodels.plots._canvas import GREY, INK, axes, finish, literal
 from graph_eval import Analysis, InputError, Schedule
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 _FONT_POINTS, _POINTS_PER_INCH = 8, 72
 # In inches. Up to some rows are tall enough for two lines of text and for upright labels; further ones add less.

@@ -17,7 +17,9 @@ from cpmodels._show.time_way import used_vehicles
 from cpmodels._show.wording import piece_name, time_figure
 from cpmodels.plots._canvas import BLUE, GREY, INK, RED, axes, literal
 from graph_eval import Arc, Cycle, Evaluator, InfeasibleOrder, InputError, Instance, as_order, h_arcs, label
-from graph_eval.seam.data import Durations, Number, OrderLike, durations_in_mode, machines_of, show, to_amount
+from graph_eval.shop.exact import Number, show, to_amount
+from graph_eval.shop.instance import Durations, durations_in_mode
+from graph_eval.shop.order import OrderLike, machines_of
 
 _MOST_OPERATIONS, _MOST_ARCS = 1000, 5000
 # Up to this many operations, each gets a large node with its duration, and each arc finds its own way.

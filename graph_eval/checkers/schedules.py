@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import chain
 
 from graph_eval.shop.exact import Number, common_denominator, scaled, show, to_amount
-from graph_eval.shop.occupation import Resource
+from graph_eval.shop.occupation import ResourceUse
 from graph_eval.shop.order import machine_pairs, ring_pairs, rings_of
 from graph_eval.shop.schedule import Schedule
 
@@ -174,7 +174,9 @@ class _Checker:
                 if excess > self.tolerance:
                     yield self._clash_on_ring(resource, before, after, cycles, excess)
 
-    def _clash_on_ring(self, resource: Resource, before: int, after: int, cycles: int, excess: Fraction) -> Violation:
+    def _clash_on_ring(
+        self, resource: ResourceUse, before: int, after: int, cycles: int, excess: Fraction
+    ) -> Violation:
         if resource.kind == "machine":
             return self._clash_on_machine(before, after, cycles, excess)
         earlier, later = self.names[before], f"{self.names[after]} {_of_cycle(cycles)}".rstrip()

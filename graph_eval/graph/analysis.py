@@ -13,7 +13,7 @@ from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.interpreting import soonest
 from graph_eval.shop.instance import DurationMode
-from graph_eval.shop.occupation import Resource
+from graph_eval.shop.occupation import ResourceUse
 from graph_eval.shop.order import rings_of
 from graph_eval.shop.schedule import Schedule
 
@@ -118,10 +118,10 @@ class Analysis:
         return graph_at_hand(Rules.of(self.schedule.instance, self.schedule.durations))
 
     @cached_property
-    def _resources(self) -> list[Resource]:
+    def _resources(self) -> list[ResourceUse]:
         return self.schedule.usage.resources()
 
-    def _work(self, resource: Resource) -> Fraction:
+    def _work(self, resource: ResourceUse) -> Fraction:
         if resource.kind == "vehicle":
             return sum(map(self.schedule.usage.transport, resource.occupations), Fraction(0))
         return sum((self.schedule.durations[op] for op in resource.occupations), Fraction(0))

@@ -8,7 +8,7 @@ import numpy as np
 
 from graph_eval.graph.kernel_layout import Ints
 from graph_eval.rules.rules import Rules
-from graph_eval.rules.structure import EventArc, Hold, is_met
+from graph_eval.rules.structure import EventArc, EventHold, is_met
 from graph_eval.shop.order import Arrangement, Order, Turn, rings_of
 
 
@@ -89,7 +89,7 @@ class ArcTables:
         self.sources = rules.needed_arcs if arcs is None else arcs
         self.fixed = Arcs(*_columns(self.sources, len(Arcs._fields)))
         self._conditional = [index for index, arc in enumerate(self.sources) if arc.when] if rules.choices else []
-        fields = (Hold._fields.index(name) for name in ("take", "release", "delay", "gap_class"))
+        fields = (EventHold._fields.index(name) for name in ("take", "release", "delay", "gap_class"))
         self._take, self._release, self._delay, self._class = (
             np.array([hold[field] for hold in rules.holds], np.int64) for field in fields
         )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graph_eval.rules.rules import Rules
-from graph_eval.rules.structure import Resource
+from graph_eval.rules.structure import ResourceRules
 from graph_eval.shop.order import Order, as_order
 
 Ints = NDArray[np.int64]
@@ -123,7 +123,7 @@ class Network:
             if job not in unlike:
                 yield from pairwise(place[op] for op in ops)
 
-    def _machines(self, resources: Sequence[Resource]) -> Iterator[Machine]:
+    def _machines(self, resources: Sequence[ResourceRules]) -> Iterator[Machine]:
         first = 0
         for resource in resources:
             count = len(resource.holds)

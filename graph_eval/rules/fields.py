@@ -10,9 +10,9 @@ from graph_eval.rules.structure import (
     Choice,
     Condition,
     EventArc,
-    Hold,
+    EventHold,
     Pick,
-    Resource,
+    ResourceRules,
     Shape,
     Structure,
     end_of,
@@ -49,7 +49,7 @@ class _Builder:
         self.choices: list[Choice] = []
         self.machine_choices = self._choose_machines()
         self.arcs: list[EventArc] = []
-        self.holds: list[Hold] = []
+        self.holds: list[EventHold] = []
         #: For each hold of a vehicle, the machines from which and to which it goes.
         self.runs: dict[int, tuple[str, str]] = {}
 
@@ -99,9 +99,9 @@ class _Builder:
                     release, delay = start_of(op + 1), -self._ticks(self.tasks[op + 1].transport)
             if op in self.machine_choices:
                 for unit, when in self._options(self.machine_choices[op]):
-                    self.holds.append(Hold(unit, op, take, release, delay, overhead, when=when))
+                    self.holds.append(EventHold(unit, op, take, release, delay, overhead, when=when))
             else:
-                self.holds.append(Hold(task.machine, op, take, release, delay, overhead))
+                self.holds.append(EventHold(task.machine, op, take, release, delay, overhead))
 
     def _options(self, choice: int) -> list[tuple[int, Condition]]:
         """Each resource of a choice, with the condition that it is the one."""
@@ -112,7 +112,7 @@ class _Builder:
         """``needs``: from start to end."""
         for op, step in enumerate(self.steps):
             for name in step.needs:
-                self.holds.append(Hold(self.resource_index[name], op, start_of(op), end_of(op)))
+                self.holds.append(EventHold(self.resource_index[name], op, start_of(op), end_of(op)))
 
     def _add_routes(self) -> None:
         """Constraint (2), with ``transport`` and ``max_wait``."""
@@ -145,7 +145,7 @@ class _Builder:
         for (unit, chosen), leg in product(options, legs):
             self.runs[len(self.holds)] = leg.origin, leg.destination
             when = (*chosen, *leg.when)
-            self.holds.append(Hold(unit, op, pickup, pickup, leg.transport, leg.transport, spans=False, when=when))
+            self.holds.append(EventHold(unit, op, pickup, pickup, leg.transport, leg.transport, spans=False, when=when))
 
     def _legs(self, op: int) -> Iterator[_Leg]:
         for (origin, leaves), (destination, arrives) in product(self._places(op - 1), self._places(op)):
@@ -186,7 +186,7 @@ class _Builder:
                 if task.step == len(self.instance.jobs[task.job].operations) - 1:
                     self.arcs.append(EventArc(end_of(op), gate, 0, cycles, "cycles_in_shop"))
 
-    def _resources(self) -> list[Resource]:
+    def _resources(self) -> list[ResourceRules]:
         instance, with_ring = self.instance, set(ring_names(self.instance))
         members: list[list[int]] = [[] for _ in self.resource_index]
         for index, hold in enumerate(self.holds):
@@ -195,7 +195,7 @@ class _Builder:
         fleets = {unit: vehicle for vehicle in instance.vehicles for unit in vehicle.units}
         resources = []
         for index, (name, holds) in enumerate(zip(self.resource_index, members, strict=True)):
-            resource = Resource(name, "operator", tuple(holds), None, False, name in with_ring, False)
+            resource = ResourceRules(name, "operator", tuple(holds), None, False, name in with_ring, False)
             gaps: GapTable | None = None
             if index < len(instance.machines):
                 gaps, first = setups.get(index), instance.units_of(instance.machine_type(index))[0]
@@ -210,7 +210,7 @@ class _Builder:
             resources.append(resource._replace(mixes=self._mixes(resource)))
         return resources
 
-    def _mixes(self, resource: Resource) -> bool:
+    def _mixes(self, resource: ResourceRules) -> bool:
         """Operators and vehicles serve any cycle, and so do machines under ``interleave``."""
         holds = [self.holds[hold] for hold in resource.holds] if resource.has_ring else []
         if len({hold.operation for hold in holds}) < 2:
@@ -224,7 +224,7 @@ class _Builder:
     def _takes_time(self, op: int) -> bool:
         return all(option.min for option in self.steps[op].options)
 
-    def _shape(self, resources: Sequence[Resource]) -> Shape:
+    def _shape(self, resources: Sequence[ResourceRules]) -> Shape:
         mixes = any(resource.mixes for resource in resources)
         ends = {end_of(op) for op in range(len(self.tasks))} if mixes else set()
         pulls_back = any(arc.lag < 0 or arc.head in ends for arc in self.arcs) or any(h.delay < 0 for h in self.holds)
@@ -237,7 +237,7 @@ class _Builder:
         is_plain = is_pairs and len(self.owners) == 2 * len(self.tasks)
         return Shape(mixes, not (mixes and pulls_back), is_pairs, is_plain)
 
-    def _lag_total(self, resources: Sequence[Resource]) -> int:
+    def _lag_total(self, resources: Sequence[ResourceRules]) -> int:
         longest_way_out = [0] * len(self.owners)
         for arc in self.arcs:
             if arc.lag > longest_way_out[arc.tail]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graph_eval.rules.rules import Rules
-from graph_eval.rules.structure import Hold, Resource
+from graph_eval.rules.structure import EventHold, ResourceRules
 
 # Every group is compared with every other, so only the commonest are tried.
 _MOST_GROUPS = 300
@@ -15,19 +15,19 @@ _MOST_GROUPS = 300
 class Demand(NamedTuple):
     """Holds of one operation, of which exactly one applies, and the resources that they are on."""
 
-    holds: tuple[Hold, ...]
+    holds: tuple[EventHold, ...]
     resources: frozenset[int]
 
 
 def demands(rules: Rules) -> list[Demand]:
-    grouped: dict[tuple[int, str | int], list[Hold]] = {}
+    grouped: dict[tuple[int, str | int], list[EventHold]] = {}
     for hold in rules.holds:
         kind = rules.resources[hold.resource].kind
         grouped.setdefault((hold.operation, hold.resource if kind == "operator" else kind), []).append(hold)
     return [Demand(tuple(holds), frozenset(hold.resource for hold in holds)) for holds in grouped.values()]
 
 
-def certain_load(rules: Rules, resource: Resource) -> int:
+def certain_load(rules: Rules, resource: ResourceRules) -> int:
     """The holds that the resource has whatever is chosen, and their gaps if no other hold can come between them."""
     holds = [hold for hold in map(rules.holds.__getitem__, resource.holds) if not hold.when]
     load = sum(map(rules.least_length, holds))
@@ -40,7 +40,7 @@ def load_bound(rules: Rules) -> int:
     return bound if rules.shape.is_pairs else max(bound, *_shared_loads(rules))
 
 
-def _least_gaps(resource: Resource, holds: Sequence[Hold]) -> int:
+def _least_gaps(resource: ResourceRules, holds: Sequence[EventHold]) -> int:
     """A ring enters and leaves each class at least once: the reduction bound of the travelling salesman problem."""
     if resource.gaps is None:
         return 0

@@ -10,7 +10,7 @@ from itertools import chain
 from typing import Literal, NamedTuple, Self
 
 from graph_eval.rules.fields import GATE, structure_of
-from graph_eval.rules.structure import EventArc, Hold, Structure, end_of
+from graph_eval.rules.structure import EventArc, EventHold, Structure, end_of
 from graph_eval.shop.exact import common_denominator, scaled
 from graph_eval.shop.instance import Durations, Instance, Task, durations_in_mode, resolve_durations
 from graph_eval.shop.parts import Option
@@ -149,7 +149,7 @@ class Rules(Structure):
         loosest = Timing(self.least[op], self.wished[op], self.most[op])
         return self.timings[op].get(resource, loosest) if op in self.timings else loosest
 
-    def least_length(self, hold: Hold) -> int:
+    def least_length(self, hold: EventHold) -> int:
         if not hold.spans:
             return hold.overhead
         op = hold.operation

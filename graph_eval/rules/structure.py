@@ -60,7 +60,7 @@ class EventArc(NamedTuple):
     when: Condition = ()
 
 
-class Hold(NamedTuple):
+class EventHold(NamedTuple):
     """Under the condition ``when``, an operation has a resource from the event ``take`` to ``release + delay``."""
 
     resource: int
@@ -76,7 +76,7 @@ class Hold(NamedTuple):
     when: Condition = ()
 
 
-class Resource(NamedTuple):
+class ResourceRules(NamedTuple):
     """Its holds follow each other around a ring that repeats every T. The first resources are the machines' units.
 
     Between neighbours a and b on the ring lies at least ``gaps[a.gap_class, b.gap_class]``. A resource that ``mixes``
@@ -121,13 +121,13 @@ class Structure:
     choices: Sequence[Choice]
     #: An arc with a condition always comes with one without, which is as weak as the weakest case.
     arcs: Sequence[EventArc]
-    holds: Sequence[Hold]
-    resources: Sequence[Resource]
+    holds: Sequence[EventHold]
+    resources: Sequence[ResourceRules]
     shape: Shape
     #: The most that lags and gaps add to a path that passes no event twice.
     lag_total: int
 
-    def gap(self, before: Hold, after: Hold) -> int:
+    def gap(self, before: EventHold, after: EventHold) -> int:
         gaps = self.resources[before.resource].gaps
         return 0 if gaps is None else int(gaps[before.gap_class, after.gap_class])
 
@@ -153,13 +153,13 @@ def require_gap_fits(ticks: int) -> None:
         )
 
 
-def _refined_hold(hold: Hold, factor: int) -> Hold:
+def _refined_hold(hold: EventHold, factor: int) -> EventHold:
     if not (hold.delay or hold.overhead):
         return hold
     return hold._replace(delay=hold.delay * factor, overhead=hold.overhead * factor)
 
 
-def _refined_resource(resource: Resource, factor: int) -> Resource:
+def _refined_resource(resource: ResourceRules, factor: int) -> ResourceRules:
     if resource.gaps is None:
         return resource
     require_gap_fits(int(resource.gaps.max()) * factor)

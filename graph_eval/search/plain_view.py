@@ -9,7 +9,7 @@ from graph_eval.graph.event_arcs import Ring, order_of
 from graph_eval.graph.plain_arrays import plain_arrays
 from graph_eval.rules.fields import GATE
 from graph_eval.rules.rules import Rules
-from graph_eval.rules.structure import Hold, Shape, end_of, start_of
+from graph_eval.rules.structure import EventHold, Shape, end_of, start_of
 from graph_eval.search.dispatch import most_work_remaining
 from graph_eval.shop.order import Order
 
@@ -23,7 +23,7 @@ def has_plain_view(rules: Rules) -> bool:
     )
 
 
-def _is_plain_hold(rules: Rules, hold: Hold) -> bool:
+def _is_plain_hold(rules: Rules, hold: EventHold) -> bool:
     spans_exactly = (hold.take, hold.release) == (start_of(hold.operation), end_of(hold.operation))
     return spans_exactly and rules.resources[hold.resource].kind == "machine"
 

@@ -25,7 +25,7 @@ class Occupation(NamedTuple):
     release: Fraction
 
 
-class Resource(NamedTuple):
+class ResourceUse(NamedTuple):
     """A machine's unit, an operator or a vehicle's unit, with its occupations by operation."""
 
     name: str
@@ -69,11 +69,11 @@ class Usage:
             release = move.start if move else self._starts[op + 1] - self.transport(op + 1)
         return Occupation(take, release)
 
-    def resources(self) -> list[Resource]:
+    def resources(self) -> list[ResourceUse]:
         instance = self._instance
-        machines = [Resource(name, "machine", {}) for name in instance.machines]
-        others = {name: Resource(name, "operator", {}) for name in instance.operators}
-        others |= {unit: Resource(unit, "vehicle", {}) for vehicle in instance.vehicles for unit in vehicle.units}
+        machines = [ResourceUse(name, "machine", {}) for name in instance.machines]
+        others = {name: ResourceUse(name, "operator", {}) for name in instance.operators}
+        others |= {unit: ResourceUse(unit, "vehicle", {}) for vehicle in instance.vehicles for unit in vehicle.units}
         for op, step in enumerate(instance.steps):
             machines[self._machines[op]].occupations[op] = self.on_machine(op)
             for name in step.needs:
@@ -82,7 +82,7 @@ class Usage:
             others[vehicle].occupations[op] = Occupation(start, start + self.transport(op))
         return [*machines, *others.values()]
 
-    def gap(self, resource: Resource, before: int, after: int) -> Fraction:
+    def gap(self, resource: ResourceUse, before: int, after: int) -> Fraction:
         """The setup, or the empty run, between two operations that a resource serves one after the other."""
         if resource.kind == "machine":
             return self._instance.setup_time(before, after, self._machines[after])
@@ -91,7 +91,7 @@ class Usage:
         vehicle = self._instance.vehicle(self._instance.steps[after].vehicle or "")
         return vehicle.travel_time(self.machine_type(before), self.machine_type(after - 1))
 
-    def ring(self, resource: Resource, cycle_time: Fraction, places: Mapping[int, int]) -> tuple[Turn, ...]:
+    def ring(self, resource: ResourceUse, cycle_time: Fraction, places: Mapping[int, int]) -> tuple[Turn, ...]:
         """The turns that these times imply. ``places`` breaks the ties between occupations that take no time."""
         slots = []
         for op, (take, release) in resource.occupations.items():

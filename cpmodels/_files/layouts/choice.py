@@ -26,7 +26,7 @@ from cpmodels._files.layouts import (
 from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.source import Source
 from graph_eval import InputError, Instance
-from graph_eval.seam.data import shorten, suggestion
+from graph_eval.shop.errors import shorten, suggestion
 
 #: Where none fits, the first one that took the file for its own reports the fault.
 LAYOUTS = (

@@ -5,7 +5,8 @@ from cpmodels._files.json_text import items, members
 from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.source import Source
 from graph_eval import InputError, Instance, Job, Operation
-from graph_eval.seam.data import MAX_OPERATIONS, to_count
+from graph_eval.shop.exact import to_count
+from graph_eval.shop.instance import MAX_OPERATIONS
 
 _ROW_KEYS = ("job", "operation", "machine", "duration")
 

@@ -19,7 +19,7 @@ from cpmodels._files.tables.records import Listing, Record, lenient, listing_of
 from cpmodels._files.tables.shop import shop_of
 from cpmodels._files.vocabulary import DURATIONS, TIMES, Kind
 from graph_eval import InputError, Instance
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 _OF_A_STEP = {*TIMES, "machine", "operation", "cost", "needs", "vehicle", "count"}
 _OF_A_STEP |= {"blocking", "buffer", "buffer_before", "no_wait"}

@@ -9,7 +9,7 @@ from cpmodels._files.layouts.matrices import numbered_shop, visit_each_machine_o
 from cpmodels._files.number_lines import Line, Numbers, require_sizes
 from cpmodels._files.source import Source
 from graph_eval import InputError, Instance
-from graph_eval.seam.data import to_amount
+from graph_eval.shop.exact import to_amount
 
 # After the sizes, Taillard's flow shops have a seed and two bounds, and his job shops have two seeds and two bounds.
 _FLOW_SHOP_EXTRAS, _JOB_SHOP_EXTRAS = 3, 4

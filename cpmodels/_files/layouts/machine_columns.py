@@ -34,7 +34,7 @@ from cpmodels._files.tables.records import Listing, Record, records_of
 from cpmodels._files.tables.shop import shop_of
 from cpmodels._files.vocabulary import IGNORE, OPERATIONS, Kind
 from graph_eval import InputError, Instance
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 _BESIDE_MACHINES = {"job", "step", "operation", "quantity", "pallets", "unit"}
 _OTHER_TIMES = re.compile(r"\b(set ?up|change ?over|transport|travel|wait|min|max)\b")

@@ -15,7 +15,7 @@ from cpmodels._files.tables.records import TOTAL, Listing, Record
 from cpmodels._files.tables.shop import shop_of
 from cpmodels._files.vocabulary import OPERATIONS
 from graph_eval import InputError, Instance
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 _MISSING = ("nan", "n/a", "null")
 _MACHINE_WORDS = ("m", "machine", "mc", "station")

@@ -9,7 +9,7 @@ from cpmodels._files.layouts.named_matrices import declared_size, shop_of_matric
 from cpmodels._files.number_lines import is_index
 from cpmodels._files.source import Source
 from graph_eval import InputError, Instance
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 _COMMENT = re.compile(r"(?:%|(?<!:)//)[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _ASSIGNMENT = re.compile(r"\s*+(?:[^=:]*+:)?\s*+([A-Za-z_]\w*+)\s*+=(.*)", re.DOTALL)

@@ -12,7 +12,8 @@ from cpmodels._files.number_lines import is_index
 from cpmodels._files.source import Source
 from cpmodels._files.vocabulary import DURATIONS, IGNORE, TIMES, Kind
 from graph_eval import InputError, Instance, Job, Operation
-from graph_eval.seam.data import MAX_OPERATIONS, shorten
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.instance import MAX_OPERATIONS
 
 _COUNT = r"(n|nb|no|nr|num|number)?(of)?({0})s?(count)?"
 _SIZES = {

@@ -13,7 +13,7 @@ from cpmodels._files.tables.records import Record, listing_of
 from cpmodels._files.tables.shop import shop_of
 from cpmodels._files.vocabulary import DURATIONS, TIMES
 from graph_eval import InputError, Instance
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 _SEPARATORS = (ARROW, ";", "\n", ",", r"\|", " / ", "/")
 # These are also parts of names, such as "M-1" and "Lathe 2".

@@ -14,7 +14,7 @@ from cpmodels._files.tables.lists import ARROW, parts
 from cpmodels._files.tables.records import Listing, Record, lenient, listing_of
 from cpmodels._files.tables.shop import shop_of
 from graph_eval import InputError, Instance
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 _OF_A_ROUTE = frozenset(["route", "step", "machine"])
 _OF_A_JOB = frozenset(["job", "quantity", "pallets", "unit"])

@@ -8,7 +8,8 @@ from cpmodels._files.json_text import exactly, items, members, require_known_for
 from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.source import Source
 from graph_eval import Alternative, InputError, Instance, Job, Machine, Operation, Setup, Vehicle
-from graph_eval.seam.data import default_machines, shorten
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.instance import default_machines
 
 _SHOP_KEYS = ("cycles_in_shop", "interleave", "time_unit")
 _INSTANCE_KEYS = ("name", "jobs", "setups", "machines", "vehicles", *_SHOP_KEYS, "format")

@@ -15,7 +15,7 @@ from cpmodels._files.tables.records import Listing, Record, lenient, listing_of
 from cpmodels._files.tables.shop import shop_of
 from cpmodels._files.vocabulary import Kind
 from graph_eval import InputError, Instance
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 _WORD = r"(?:o|op|oper|operation|step|task|stage)"
 _STEP = re.compile(rf"(?:{_WORD}[\W_]*)?(\d{{1,6}})(?:st|nd|rd|th)?(?: {_WORD})?", re.IGNORECASE)

@@ -20,7 +20,8 @@ from cpmodels._files.tables.grids import Grid
 from cpmodels._files.tables.records import data_rows
 from cpmodels._files.vocabulary import BETWEEN
 from graph_eval import InputError, Job, Travel
-from graph_eval.seam.data import shorten, suggestion, to_amount
+from graph_eval.shop.errors import shorten, suggestion
+from graph_eval.shop.exact import to_amount
 
 OF_SETUPS = re.compile(r"set.?up|change.?over|rüst|przezbroj", re.IGNORECASE)
 OF_TRAVEL = re.compile(r"travel|transport|transfer|\bmove|robot|agv|hoist|crane|vehicle|fahrzeit", re.IGNORECASE)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from cpmodels._files.labels import words
 from cpmodels._files.sheets import NOTHING, Broken
 from graph_eval import InputError
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 YES = frozenset(
     [

@@ -9,7 +9,10 @@ from typing import Any, Self
 from cpmodels._files.labels import spelling
 from cpmodels._files.notation import unit_name
 from graph_eval import InputError, Instance, Job, Machine, Setup, Travel, Vehicle
-from graph_eval.seam.data import TIME_UNITS, natural_key, show, suggestion
+from graph_eval.shop.errors import suggestion
+from graph_eval.shop.exact import show
+from graph_eval.shop.instance import TIME_UNITS
+from graph_eval.shop.names import natural_key
 
 
 class Names:

@@ -13,7 +13,7 @@ from cpmodels._files.tables.cells import quoted_names
 from cpmodels._files.tables.records import Listing, Record
 from cpmodels._files.vocabulary import DURATIONS, TIMES
 from graph_eval import InputError
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 #: In the records of one operation's further machines.
 SAME_STEP = "same step"

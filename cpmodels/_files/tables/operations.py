@@ -24,7 +24,7 @@ from cpmodels._files.tables.per_piece import bring_to_one_piece
 from cpmodels._files.tables.records import Listing, Record
 from cpmodels._files.vocabulary import DURATIONS, IGNORE, TIMES
 from graph_eval import InputError
-from graph_eval.seam.data import shorten
+from graph_eval.shop.errors import shorten
 
 _SPREADSHEET_ERROR = re.compile(r"#(REF!|N/A|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|BEZUG!|NV|WERT!)")
 _NO_WAIT = ("no wait", "no-wait", "nowait")

@@ -10,7 +10,8 @@ from cpmodels._files.notation import Notation, Time
 from cpmodels._files.tables.records import Listing, Record
 from cpmodels._files.vocabulary import DURATIONS, IGNORE
 from graph_eval import InputError
-from graph_eval.seam.data import shorten, to_count
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.exact import to_count
 
 
 def bring_to_one_piece(

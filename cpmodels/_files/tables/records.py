@@ -10,7 +10,8 @@ from cpmodels._files.sheets import NOTHING, Broken, Row, Sheet
 from cpmodels._files.source import Reading
 from cpmodels._files.vocabulary import TIMES, Kind
 from graph_eval import InputError
-from graph_eval.seam.data import MAX_OPERATIONS, shorten
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.instance import MAX_OPERATIONS
 
 TOTAL = re.compile(r"(.* )?(sub|grand)?(totals?|sum|summe|suma|razem|gesamt|average|mean)\b.*", re.IGNORECASE)
 

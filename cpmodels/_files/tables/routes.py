@@ -19,7 +19,8 @@ from cpmodels._files.tables.operations import Fields
 from cpmodels._files.tables.records import Listing, Record
 from cpmodels._files.vocabulary import DURATIONS
 from graph_eval import Alternative, InputError, Job, Machine, Operation
-from graph_eval.seam.data import shorten, show, to_count
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.exact import show, to_count
 
 # Such as 10, O2 or "Op 3": a name that picks out one operation, where "wash" may be done twice.
 _NUMBERED = re.compile(r"([^\W\d_]{0,9}[ _.-]?)([0-9]{1,9})")

@@ -21,7 +21,8 @@ from cpmodels._files.tables.records import TOTAL, Listing, data_rows
 from cpmodels._files.tables.routes import draft_of
 from cpmodels._files.vocabulary import BETWEEN, MACHINES, PRODUCTS, SETTINGS, SHOP_SETTINGS, VEHICLES, Kind
 from graph_eval import InputError, Instance, Job, Machine
-from graph_eval.seam.data import shorten, to_count
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.exact import to_count
 
 _ALL_TIMES = re.compile(r"\b(?:times?|durations?)(?: are)?(?: given)? in (\w+)", re.IGNORECASE)
 

@@ -5,7 +5,7 @@ from cpmodels._files.sheets import Cell, Table
 from cpmodels._files.tables.cells import as_cell
 from cpmodels._files.vocabulary import TIMES
 from graph_eval import Instance
-from graph_eval.seam.data import default_machines
+from graph_eval.shop.instance import default_machines
 
 
 def instance_tables(instance: Instance) -> dict[str, Table]:

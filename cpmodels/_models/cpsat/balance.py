@@ -9,7 +9,7 @@ from ortools.sat.python import cp_model
 from cpmodels._models.cpsat.choices import Choices
 from cpmodels._models.cpsat.running import Log, new_solver, run, safe_bound
 from cpmodels._models.problem import Problem
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 # A ring has a literal for each pair of seats. A larger one takes longer to state than a bound is worth.
 _MOST_SEATS_FOR_A_RING = 120

@@ -7,7 +7,7 @@ from ortools.sat.python import cp_model
 
 from cpmodels._models.problem import Problem, Seat
 from cpmodels._models.symmetry import twins_in_sequence
-from graph_eval.seam.engine import Condition, Hold
+from graph_eval.rules.structure import Condition, EventHold
 
 Literal = Any
 
@@ -36,10 +36,10 @@ class Choices:
         """The literals that say that all these conditions hold."""
         return [self._literal(condition) for condition in conditions if condition]
 
-    def applying(self, *holds: Hold) -> list[Literal]:
+    def applying(self, *holds: EventHold) -> list[Literal]:
         return self.given(*(hold.when for hold in holds))
 
-    def count(self, hold: Hold) -> Any:
+    def count(self, hold: EventHold) -> Any:
         """1 if the hold applies, else 0."""
         return self._literal(hold.when) if hold.when else 1
 

@@ -15,7 +15,8 @@ from cpmodels._models.frame import closed_frame, span_in_cycles
 from cpmodels._models.offsets import WindowOffsets
 from cpmodels._models.problem import Problem, pair_count
 from graph_eval import Order, Schedule
-from graph_eval.seam.data import Stop, previous_fraction
+from graph_eval.runtime.stopping import Stop
+from graph_eval.shop.exact import previous_fraction
 
 #: Beyond this, a Boolean for each pair costs more memory and time than its clauses save.
 MOST_PAIR_BOOLEANS = 30_000

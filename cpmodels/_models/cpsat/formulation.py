@@ -12,8 +12,9 @@ from cpmodels._models.problem import Problem, Seat
 from cpmodels._models.symmetry import copies_in_sequence, is_settled
 from cpmodels._models.values import moves_in, order_in
 from graph_eval import Order, Schedule, as_order, order_from_start_times
-from graph_eval.seam.data import Stop
-from graph_eval.seam.engine import GATE, end_of, start_of
+from graph_eval.rules.fields import GATE
+from graph_eval.rules.structure import end_of, start_of
+from graph_eval.runtime.stopping import Stop
 
 Expression = Any
 Solution = Callable[[Any], int]

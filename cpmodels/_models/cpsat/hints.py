@@ -9,7 +9,7 @@ from ortools.sat.python import cp_model
 from cpmodels._models.cpsat.formulation import Formulation
 from cpmodels._models.values import Values
 from graph_eval import Schedule
-from graph_eval.seam.engine import is_met
+from graph_eval.rules.structure import is_met
 
 Hint = tuple[Any, Fraction | int]
 

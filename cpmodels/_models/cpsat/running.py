@@ -8,7 +8,7 @@ from typing import Any
 from ortools.sat.python import cp_model
 
 from graph_eval import InputError
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 Log = Callable[[str], object] | None
 

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from cpmodels._models.problem import Problem
 from cpmodels._models.symmetry import twins_in_sequence
-from graph_eval.seam.engine import Condition, is_met
+from graph_eval.rules.structure import Condition, is_met
 
 
 class Choices:

@@ -14,8 +14,8 @@ from cpmodels._models.problem import Problem, Seat
 from cpmodels._models.symmetry import copies_in_sequence, is_settled
 from cpmodels._models.values import Values, order_in
 from graph_eval import Order, Schedule
-from graph_eval.seam.data import Stop
-from graph_eval.seam.engine import EventArc, end_of, start_of
+from graph_eval.rules.structure import EventArc, end_of, start_of
+from graph_eval.runtime.stopping import Stop
 
 Relation = Any
 

@@ -10,7 +10,7 @@ import numpy as np
 from cpmodels._models.milp.outcome import Listener, Outcome
 from cpmodels._models.milp.program import Program
 from graph_eval import InputError
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 _STATES = highspy.HighsModelStatus
 _WITHOUT_A_SOLUTION = {

@@ -7,8 +7,13 @@ import pyomo.environ as pyo
 
 from cpmodels._models.milp.solvers import Listener, quiet, run_solver
 from graph_eval import InputError, Instance, as_order
-from graph_eval.seam.data import DurationMode, OrderLike, Stop, run_together
-from graph_eval.seam.engine import ArcTables, OrderGraph, Rules, graph_of
+from graph_eval.graph.event_arcs import ArcTables
+from graph_eval.graph.order_graph import OrderGraph
+from graph_eval.graph.plain_graph import graph_of
+from graph_eval.rules.rules import Rules
+from graph_eval.runtime.stopping import Stop, run_together
+from graph_eval.shop.instance import DurationMode
+from graph_eval.shop.order import OrderLike
 
 
 def lp_model(instance: Instance, order: OrderLike, durations: DurationMode = "free", stop: Stop | None = None) -> Any:

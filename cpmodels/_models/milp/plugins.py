@@ -15,7 +15,8 @@ from pyomo.opt import SolutionStatus
 from cpmodels._models.milp.outcome import Log, Outcome
 from cpmodels._models.milp.program import objective_of
 from graph_eval import InputError
-from graph_eval.seam.data import Stop, suggestion
+from graph_eval.runtime.stopping import Stop
+from graph_eval.shop.errors import suggestion
 
 _OPTION_NAMES = {
     # Time limit and relative gap.

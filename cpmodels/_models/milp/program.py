@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from graph_eval import InputError
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 #: For some variables, by their ``id``, the amount that one unit of the solver's should stand for.
 Units = Mapping[int, float]

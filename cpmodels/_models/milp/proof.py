@@ -12,7 +12,7 @@ from cpmodels._models.milp.solvers import Listener, Log, quiet, run_solver
 from cpmodels._models.offsets import WindowOffsets
 from cpmodels._models.problem import Problem
 from graph_eval import Order, Schedule
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 #: A solver's bound is trusted only after this share of the objective's scale is taken off.
 TOLERANCE = 1e-6

@@ -6,7 +6,7 @@ from cpmodels._models.milp.highs import run_highs
 from cpmodels._models.milp.outcome import Listener, Log, Outcome
 from cpmodels._models.milp.plugins import quiet, require_plugin, run_plugin
 from cpmodels._models.milp.program import NotLinearError, Program, Units, require_plain_domains
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 __all__ = ["Listener", "Log", "Outcome", "quiet", "require_solver", "run_solver"]
 

@@ -19,7 +19,8 @@ from cpmodels._open.cpsat.parameters import tuned_solver
 from cpmodels._open.cpsat.reading import Reader
 from cpmodels._open.cpsat.sharing import CpSatSharing
 from graph_eval import Schedule
-from graph_eval.seam.data import Stop, show, to_fraction
+from graph_eval.runtime.stopping import Stop
+from graph_eval.shop.exact import show, to_fraction
 
 # Bringing the times forward may run past the limit by this much. Dropping whole cycles of waiting is a search.
 _SECONDS_FOR_EARLIEST_TIMES, _SECONDS_FOR_FEWEST_CYCLES = 2.0, 0.5

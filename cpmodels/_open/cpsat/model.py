@@ -20,8 +20,11 @@ from cpmodels._open.cpsat.sharing import CpSatSharing
 from cpmodels._open.model import OpenModel
 from cpmodels._result.question import Question
 from graph_eval import Evaluator, InputError, Instance
-from graph_eval.seam.data import DurationMode, Number, shorten, to_amount, to_fraction
-from graph_eval.seam.engine import Rules, end_of
+from graph_eval.rules.rules import Rules
+from graph_eval.rules.structure import end_of
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.exact import Number, to_amount, to_fraction
+from graph_eval.shop.instance import DurationMode
 
 _MOST_WRAPS_ON_ONE_GRID = 12
 _LARGEST_COST = 2**60

@@ -11,7 +11,7 @@ from ortools.sat.python import cp_model
 from cpmodels._models.cpsat.formulation import Formulation
 from cpmodels._open.changes import POINTS, Changes, Row, Term, Variable, linear_row
 from cpmodels._open.cpsat.sharing import CpSatSharing
-from graph_eval.seam.engine import GATE
+from graph_eval.rules.fields import GATE
 
 # CP-SAT has some twenty kinds of constraint. Their text names variables in only these ways.
 _SUM = re.compile(r"\{([^{}]*\bcoeffs:[^{}]*)\}")

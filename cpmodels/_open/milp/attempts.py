@@ -20,7 +20,8 @@ from cpmodels._open.milp.exact import exact_schedule, simplest
 from cpmodels._open.milp.reading import Reader
 from cpmodels._open.milp.sharing import MilpSharing
 from graph_eval import InputError
-from graph_eval.seam.data import Stop, show
+from graph_eval.runtime.stopping import Stop
+from graph_eval.shop.exact import show
 
 # Where nothing bounds T, big-M is widened this often by this factor, for as long as that changes the answer.
 _WIDENINGS, _WIDER = 2, 16

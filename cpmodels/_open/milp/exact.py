@@ -6,7 +6,9 @@ from cpmodels._models.milp.formulation import Formulation
 from cpmodels._models.milp.proof import TOLERANCE
 from cpmodels._models.values import moves_in
 from graph_eval import InfeasibleOrder, Schedule, check
-from graph_eval.seam.engine import ArcTables, OrderGraph, end_of, start_of
+from graph_eval.graph.event_arcs import ArcTables
+from graph_eval.graph.order_graph import OrderGraph
+from graph_eval.rules.structure import end_of, start_of
 
 # What floating point leaves over at a vertex of the LP: in ticks, and as a share of the largest time.
 _NOISE, _RELATIVE_NOISE = 1e-9, 1e-12

@@ -23,7 +23,9 @@ from cpmodels._open.milp.reading import Reader
 from cpmodels._open.milp.sharing import MilpSharing
 from cpmodels._open.model import OpenModel
 from graph_eval import InputError, Instance
-from graph_eval.seam.data import DurationMode, Number, shorten, to_amount, to_fraction
+from graph_eval.shop.errors import shorten
+from graph_eval.shop.exact import Number, to_amount, to_fraction
+from graph_eval.shop.instance import DurationMode
 
 
 class MilpModel(OpenModel):

@@ -13,7 +13,7 @@ from cpmodels._models.milp.formulation import Formulation
 from cpmodels._models.milp.program import LINEAR_COMPONENTS, objective_of
 from cpmodels._open.changes import Changes, Row, Term, Variable, linear_row
 from cpmodels._open.milp.sharing import MilpSharing
-from graph_eval.seam.engine import GATE
+from graph_eval.rules.fields import GATE
 
 
 class Reader:

@@ -2,7 +2,8 @@
 
 from fractions import Fraction
 
-from graph_eval.seam.engine import CostGoal, certain_load
+from graph_eval.costs.search import CostGoal
+from graph_eval.rules.load import certain_load
 
 
 def load_cost_bound(goal: CostGoal, least: Fraction) -> Fraction:

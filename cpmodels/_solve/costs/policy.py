@@ -5,7 +5,7 @@ from cpmodels._solve.activity import on_each_worker, take_turns
 from cpmodels._solve.costs.proving import Branch, MinimiseWithCpSat, MinimiseWithMilp, RaiseCostBound
 from cpmodels._solve.costs.race import CostRace
 from cpmodels._solve.costs.searching import SearchCosts, SearchWithoutHurry
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 # Beyond this size CP-SAT gets nowhere with costs, and `auto` only searches.
 _MOST_PAIRS_FOR_CPSAT = 5000

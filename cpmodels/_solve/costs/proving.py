@@ -7,7 +7,8 @@ from functools import partial
 from cpmodels._solve.activity import Activity
 from cpmodels._solve.costs.race import CostRace
 from cpmodels._solve.ladder import Ladder
-from graph_eval.seam.data import Stop, next_fraction
+from graph_eval.runtime.stopping import Stop
+from graph_eval.shop.exact import next_fraction
 
 
 def _branch(race: CostRace, threshold: Fraction | None, stop: Stop) -> bool:

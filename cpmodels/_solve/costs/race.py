@@ -9,8 +9,10 @@ from cpmodels._models.symmetry import canonical
 from cpmodels._solve.board import Board
 from cpmodels._solve.settings import Settings
 from graph_eval import Order, Schedule
-from graph_eval.seam.data import Stop
-from graph_eval.seam.engine import CostGoal, CostTree, Plan
+from graph_eval.costs.search import CostGoal
+from graph_eval.costs.tree import CostTree
+from graph_eval.graph.pricing import Plan
+from graph_eval.runtime.stopping import Stop
 
 
 class CostRace:

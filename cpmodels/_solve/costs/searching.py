@@ -6,8 +6,9 @@ import numpy as np
 
 from cpmodels._solve.activity import Activity
 from cpmodels._solve.costs.race import CostRace
-from graph_eval.seam.data import Stop
-from graph_eval.seam.engine import CostSearch, first_order, search_for
+from graph_eval.costs.search import CostSearch
+from graph_eval.runtime.stopping import Stop
+from graph_eval.search.choice import first_order, search_for
 
 # Enough for the search on T to find a good order, and too few to be felt.
 _MOVES_PER_OPERATION = 300

@@ -7,7 +7,7 @@ from cpmodels._solve.cycle_time.proving import Balance, Prove, RaiseBound, Solve
 from cpmodels._solve.cycle_time.race import Race
 from cpmodels._solve.cycle_time.searching import Search, SearchBriefly, SearchUntilSettled
 from cpmodels._solve.settings import MOST_OPERATIONS_FOR_MODELS, MOST_PAIRS_FOR_AUTO
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 # The shares of the time for the search before any proof: in `auto`, where it goes on later, and in the other methods.
 _OPENING_IN_AUTO, _OPENING_FOR_A_SOLVER = 1 / 20, 1 / 5

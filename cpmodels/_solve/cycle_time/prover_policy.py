@@ -6,7 +6,7 @@ from cpmodels._solve.cycle_time.race import Race
 from cpmodels._solve.cycle_time.refuting import Ascent, Refute
 from cpmodels._solve.cycle_time.searching import Search, SearchBriefly
 from cpmodels._solve.settings import MOST_PAIRS_FOR_A_PROOF
-from graph_eval.seam.proofs import Network
+from graph_eval.proof.network import Network
 
 # Each prover takes about 30 MiB, and up to 150 in a shop that is larger than this. Further workers search.
 _MOST_PROVERS, _MOST_PROVERS_IF_LARGE, _MOST_PAIRS_IF_SMALL = 16, 4, 10_000

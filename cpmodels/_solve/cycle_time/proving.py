@@ -7,7 +7,7 @@ from cpmodels._solve.activity import Activity, Until
 from cpmodels._solve.cycle_time.race import Race
 from cpmodels._solve.ladder import Ladder
 from graph_eval import Order
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 # A descent cannot be told of a better order. It starts again if the search gets ahead of it by more than this share.
 _LEAD_FOR_A_RESTART = Fraction(1, 100)

@@ -11,9 +11,12 @@ from cpmodels._solve.board import Board
 from cpmodels._solve.cycle_time.cases import Cases
 from cpmodels._solve.settings import Settings
 from graph_eval import Order, Schedule
-from graph_eval.seam.data import Stop, next_fraction, previous_fraction
-from graph_eval.seam.engine import Search, ShopGraph, search_for
-from graph_eval.seam.proofs import Refutation
+from graph_eval.graph.shop_graph import ShopGraph
+from graph_eval.proof.refutation import Refutation
+from graph_eval.runtime.stopping import Stop
+from graph_eval.search.choice import search_for
+from graph_eval.search.protocol import Search
+from graph_eval.shop.exact import next_fraction, previous_fraction
 
 
 class Race:

@@ -8,8 +8,12 @@ from fractions import Fraction
 from cpmodels._solve.activity import Activity
 from cpmodels._solve.cycle_time.race import Race
 from cpmodels._solve.cycle_time.rungs import Rung, Rungs
-from graph_eval.seam.data import Stop, show
-from graph_eval.seam.proofs import Network, Prover, Refutation, Steps
+from graph_eval.proof.network import Network
+from graph_eval.proof.prover import Prover
+from graph_eval.proof.refutation import Refutation
+from graph_eval.proof.steps import Steps
+from graph_eval.runtime.stopping import Stop
+from graph_eval.shop.exact import show
 
 _OUT_OF_ROOM = "The shop is too large for the memory that the prover may take, so the rest of the time went to search."
 

@@ -2,7 +2,7 @@
 
 from cpmodels._solve.activity import Activity
 from cpmodels._solve.cycle_time.race import Race
-from graph_eval.seam.data import Stop
+from graph_eval.runtime.stopping import Stop
 
 # A shop whose optimum is its load mostly ends within these, before any solver is even imported.
 _BRIEF_SECONDS, _BRIEF_MOVES_PER_OPERATION = 0.3, 300

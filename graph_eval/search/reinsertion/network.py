@@ -13,7 +13,7 @@ from graph_eval.graph.event_arcs import Ring, decisions_of, order_of
 from graph_eval.graph.kernel_layout import Floats
 from graph_eval.rules.load import demands
 from graph_eval.rules.rules import Rules
-from graph_eval.rules.structure import Condition, Hold, Pick, end_of, start_of
+from graph_eval.rules.structure import Condition, EventHold, Pick, end_of, start_of
 from graph_eval.runtime.stopping import Stop
 from graph_eval.search.pieces import gap_tables, piece_numbers
 from graph_eval.search.reinsertion.kernel.layout import (
@@ -211,7 +211,7 @@ class Layout:
         self._picks += [(self._deciders[pick.choice], pick.first, pick.stop) for pick in picks]
         return {"first_pick": first, "stop_pick": len(self._picks)}
 
-    def _hold(self, hold: Hold, demand: int, gap_row: int) -> dict[str, float]:
+    def _hold(self, hold: EventHold, demand: int, gap_row: int) -> dict[str, float]:
         return {
             "resource": hold.resource,
             "delay": hold.delay + self._offset[hold.release],
