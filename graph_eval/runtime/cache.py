@@ -1,109 +1,115 @@
-"""Where compiled kernels are kept on disk.
+"""The cache of compiled kernels on disk.
 
-Numba's own cache looks only at the file that defines a kernel, so it would run stale code after a change in a helper's
-file. Ours is keyed on all kernel sources, and treats a damaged entry as a missing one.
+Numba's own cache looks only at the file that defines a kernel, so it would run stale code after a change to a helper.
+It also finds its entries through an index, which a failed or concurrent write can leave pointing at the wrong one.
+Here an entry is one file, named after all that its code depends on, and its checksum covers that name. So whatever
+has happened to the folder, an entry is either right or missing.
 """
 
-import contextlib
 import hashlib
-import os
 import pickle
-import stat
-import tempfile
-from collections.abc import Callable
-from functools import cache
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+import numpy as np
+from numba.core import config, serialize, types
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 
-_PACKAGE = Path(__file__).parents[1]
-_DIGEST_BYTES = hashlib.sha256().digest_size
+from graph_eval.runtime.cache_folders import OWN_FOLDER, cache_folders
+from graph_eval.runtime.sources import source_digest
 
-
-def kernel_sources(of_prover: bool) -> list[Path]:
-    """Every file that compiled code is made from: those with "kernel" in their path, and the compiler's options.
-
-    The prover's kernels and all others share no helper, so a change to one kind leaves the other in the cache.
-    """
-    paths = [path for path in _PACKAGE.rglob("*.py") if "kernel" in str(path.relative_to(_PACKAGE))]
-    paths = [path for path in paths if path.is_relative_to(_PACKAGE / "proof") == of_prover]
-    return sorted([*paths, Path(__file__).with_name("jit.py")])
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-@cache
-def sources_key(of_prover: bool) -> str:
-    digest = hashlib.sha256()
-    for path in kernel_sources(of_prover):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+class KernelCache(NullCache):  # type: ignore[misc]
+    """The entries of one kernel. Numba calls `load_overload` before it compiles, and `save_overload` after."""
 
-
-class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
-    """Machine code with a flipped bit would still load, so each file starts with a checksum."""
-
-    def _save_data(self, name: str, data: Any) -> None:
-        content = self._dump(data)
-        with self._open_for_write(self._data_path(name)) as file:
-            file.write(hashlib.sha256(content).digest() + content)
-
-    def _load_data(self, name: str) -> Any:
-        stored = Path(self._data_path(name)).read_bytes()
-        checksum, content = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
-        return pickle.loads(content) if hashlib.sha256(content).digest() == checksum else None
-
-    def _load_index(self) -> Any:
-        try:
-            return super()._load_index()
-        except Exception:  # Unpickling damaged bytes can raise anything.
-            return {}
-
-
-class KernelCache(FunctionCache):  # type: ignore[misc]
-    """One kernel's files. The key is in their names, so that two versions that run at once never share a file."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._stem = f"{function.__module__.rpartition('.')[2]}.{function.__name__}-"
-        self._key = sources_key(function.__module__.startswith("graph_eval.proof."))
-        name = f"{self._stem}{self._key}.{self._impl.filename_base.rpartition('.')[2]}"
-        self._cache_file = _CheckedFiles(self.cache_path, name, self._key)
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
+        module = kernel.py_func.__module__
+        self._name = f"{module.rpartition('.')[2]}.{kernel.py_func.__name__}"
+        # Taken at import, as the files may be edited while this process runs.
+        self._version = _short_digest(module, source_digest(module))
 
     @property
     def is_filled(self) -> bool:
-        return bool(self._cache_file._load_index())
+        return any(any(folder.glob(f"{self._prefix}-*.nbc")) for folder in cache_folders().to_read)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        name = self._file_name(signature)
+        for folder in cache_folders().to_read:
+            if content := _read(folder / name):
+                context.refresh()
+                return CompileResult._rebuild(context, *pickle.loads(content))
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        # A full disk costs the next run a compilation, and no more.
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, compiled)
-            for path in Path(self.cache_path).glob(f"{self._stem}*.nb[ic]"):
-                if self._key not in path.name:
-                    path.unlink()
+        folder = cache_folders().to_write
+        # Code with dynamic globals holds addresses of this process.
+        if folder is None or compiled.library.has_dynamic_globals:
+            return
+        with suppress(OSError):  # A full disk costs the next run a compilation, and no more.
+            _write(folder / self._file_name(signature), serialize.dumps(compiled._reduce()))
+            if folder == OWN_FOLDER:  # Any other folder may also serve other versions of the package.
+                self._remove_other_versions(folder)
+
+    def _remove_other_versions(self, folder: Path) -> None:
+        for path in folder.glob(f"{self._name}-*"):
+            if self._version not in path.name:
+                path.unlink()
+
+    @cached_property
+    def _prefix(self) -> str:
+        processor = self._kernel.targetctx.codegen().magic_tuple()
+        tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
+        settings = [getattr(config, name) for name in ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE")]
+        return f"{self._name}-{self._version}-{_short_digest(processor, tools, settings)}"
+
+    def _file_name(self, signature: Any) -> str:
+        return f"{self._prefix}-{_short_digest(*(part for kind in signature for part in _describe(kind)))}.nbc"
 
 
-def find_cache(function: Callable[..., Any]) -> KernelCache | None:
-    """Beside the source, or in the user's cache folder, or in a private temporary one; None if all are read-only."""
-    with contextlib.suppress(RuntimeError):
-        return KernelCache(function)
-    settings: Any = numba.config
-    configured = settings.CACHE_DIR
+def _describe(kind: Any) -> Iterator[object]:
+    """What compiled code assumes of an argument. The name of its type tells only part of that."""
+    yield str(kind)
+    if not type(kind).__module__.startswith("numba."):
+        yield source_digest(type(kind).__module__)
+    if isinstance(kind, types.BaseNamedTuple):
+        yield kind.instance_class.__module__, kind.fields
+    if isinstance(kind, types.BaseTuple):
+        for member in kind:
+            yield from _describe(member)
+
+
+def _short_digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + content).digest()
+
+
+def _read(path: Path) -> bytes | None:
     try:
-        settings.CACHE_DIR = _private_temporary_folder()
-        return KernelCache(function)
-    except (OSError, RuntimeError):
+        stored = path.read_bytes()
+    except OSError:
         return None
+    checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+    return content if checksum == _checksum(path, content) else None
+
+
+def _write(path: Path, content: bytes) -> None:
+    unfinished = path.with_name(f"{uuid.uuid4().hex}.tmp")
+    try:
+        unfinished.write_bytes(_checksum(path, content) + content)
+        unfinished.replace(path)
     finally:
-        settings.CACHE_DIR = configured
-
-
-def _private_temporary_folder() -> str:
-    """Cached code is executed, so the folder must be one that nobody else can write to."""
-    user = os.getuid() if hasattr(os, "getuid") else 0
-    folder = Path(tempfile.gettempdir(), f"cpmodels-kernels-{user}")
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    if not stat.S_ISDIR(status.st_mode) or (os.name == "posix" and (status.st_uid != user or status.st_mode & 0o022)):
-        raise PermissionError(folder)
-    return str(folder)
+        unfinished.unlink(missing_ok=True)

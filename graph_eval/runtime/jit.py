@@ -1,26 +1,35 @@
-"""How kernels are compiled. A file with compiled code in it has "kernel" in its path, which keys the cache."""
+"""How kernels are compiled. An edit to a kernel's module, or to a module that it imports, compiles it anew."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
+from numba.core.registry import CPUDispatcher
 
-from graph_eval.runtime.cache import find_cache
+from graph_eval.runtime.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so Numba's reference counting of arrays (_nrt) is only overhead.
-_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-def helper(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+_OPTIONS = {"nopython": True, "nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
-    compiled = numba.njit(**_OPTIONS)(function)
-    if cache := find_cache(function):
-        compiled._cache = cache
+    compiled = _dispatcher(function)
+    compiled._cache = KernelCache(compiled)
     return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, _dispatcher(function, no_cpython_wrapper=True))
+
+
+def inlined(function: Function) -> Function:
+    """A helper of an innermost loop, which must not cost a call."""
+    return cast(Function, _dispatcher(function, no_cpython_wrapper=True, forceinline=True))
+
+
+def _dispatcher(function: Callable[..., Any], **options: bool) -> Any:
+    """What `numba.njit` returns, but also under NUMBA_DISABLE_JIT, since some kernels cannot run as plain Python."""
+    return CPUDispatcher(function, locals={}, targetoptions=_OPTIONS | options)
