@@ -79,6 +79,11 @@ def _effort(parser: Any, scope: str) -> None:
     parser.add_argument("--seed", metavar="N", type=int, default=0, help="of the random choices (default: 0)")
 
 
+def _variants(parser: Any) -> None:
+    meaning = "plain, blocking, no-wait, or fields for the whole shop, as in max_wait=20,pallets=2"
+    parser.add_argument("--variant", metavar="NAME", nargs="+", action="extend", default=[], help=meaning)
+
+
 def _json(parser: Any) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON document")
 
@@ -180,14 +185,16 @@ def _bench(commands: Any) -> None:
     parser.add_argument("instances", metavar="INSTANCE", nargs="+", help="files, or folders of them")
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     parser.add_argument("--method", metavar="NAME", choices=_METHODS, help=", ".join(_METHODS), **several)
-    parser.add_argument("--heuristic", metavar="MODULE:FUNCTION", help="takes (instance, time_limit, seed)", **several)
+    heuristic = 'takes (instance, time_limit, seed); with a name and parameters, "hot=mine:anneal(heat=9)"'
+    parser.add_argument("--heuristic", metavar="MODULE:FUNCTION", help=heuristic, **several)
     parser.add_argument(
         "--program", metavar="COMMAND", action="append", default=[], help="a command that prints an order"
     )
     parser.add_argument("-o", "--output", metavar="FOLDER", required=True, help="the same command resumes there")
     parser.add_argument("--time-limit", metavar="SECONDS", type=float, default=60, help="for each run (default: 60)")
     parser.add_argument("--seeds", "--seed", metavar="N", type=int, help="the seeds to run (default: 0)", **several)
-    _durations(parser)
+    _question(parser)
+    _variants(parser)
     parser.add_argument("--workers", metavar="N", type=int, default=1, help="cores for each run (default: 1)")
     parser.add_argument("--parallel", metavar="N", type=int, help="runs at once (default: as the cores allow)")
     proof = "for an optimum that the table lacks (default: 60)"
@@ -209,6 +216,11 @@ def _generate(commands: Any) -> None:
     parser.add_argument(
         "--spread", metavar="FRACTION", default="0", help="0.2 gives ranges of 20 %% each way (default: 0)"
     )
+    parser.add_argument("--independent", action="store_true", help="draw each operation's range and cost on its own")
+    fields = "fields to draw, as in blocking=0.3 vehicle"
+    parser.add_argument("--cell", metavar="FIELD[=SHARE]", nargs="+", action="extend", default=[], help=fields)
+    parser.add_argument("--operators", metavar="N", type=int, default=1, help="for needs and holds (default: 1)")
+    parser.add_argument("--vehicles", metavar="N", type=int, default=1, help="for vehicle (default: 1)")
     parser.add_argument("-o", "--output", metavar="FILE", required=True, help=".json, .csv, .tsv, .xlsx or .txt")
 
 
@@ -230,7 +242,12 @@ def _table(commands: Any) -> None:
     _json(show)
     check = _command(actions, "_research:check_table", "evaluate and check the stored order of each instance")
     rebuild = _command(actions, "_research:rebuild_table", "solve each instance afresh, and keep what is better")
-    for action in (check, rebuild):
+    merge = _command(actions, "_research:merge_table", "check another table's orders, and keep those that are better")
+    merge.add_argument("--table", metavar="FILE", required=True, help="such as a campaign's table.json")
+    merge.add_argument("-o", "--output", metavar="FILE", required=True, help="the table to improve")
+    for action in (show, check, rebuild, merge):
+        _variants(action)
+    for action in (check, rebuild, merge):
         action.add_argument("instances", metavar="INSTANCE", nargs="+", help="files, or folders of them")
         add_reading_flags(action)
     for action in (show, check):
