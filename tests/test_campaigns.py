@@ -35,7 +35,7 @@ def test_the_table_for_papers(tmp_path):
         ("d", 5, 7): {"mine": [None, None], "tabu": [7, 7]},
     }
     runs = [
-        Run(name, method, seed, "ok" if time else "crash", "", 1, time, None, None, best, bound, "a solve", "")
+        Run(name, method, seed, "ok" if time else "crash", "", 1, time, None, None, best, bound, "a solve", "", time)
         for (name, bound, best), methods in values.items()
         for method, times in methods.items()
         for seed, time in enumerate(times)

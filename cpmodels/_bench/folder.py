@@ -17,6 +17,8 @@ from graph_eval import InputError
 
 REPORTS = ("runs.csv", "runs.json", "summary.md", "summary.tex", "comparison.md", "comparison.tex", "gaps.png")
 
+Record = dict[str, Any]
+
 _LIBRARIES = ("numpy", "numba", "ortools", "pyomo", "highspy")
 
 

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from cpmodels import plots
 from cpmodels._bench.comparison import Comparison, comparison
 from cpmodels._bench.markup import latex_table, markdown_table
+from cpmodels._bench.records import run_rows
 from cpmodels._files.content import save_tables
 from cpmodels._files.files import write_atomically
 from cpmodels._files.json_text import dump
@@ -21,9 +22,7 @@ _MOST_FAULTS_PRINTED = 20
 def write_reports(campaign: Campaign, folder: Path) -> None:
     runs = [run.to_dict() for run in campaign.runs]
     write_atomically(folder / "runs.json", dump({**campaign.manifest, "runs": runs}) + "\n")
-    columns = [name for name in runs[0] if name not in ("exact", "order", "rings")] if runs else []
-    rows = [[*(run[name] for name in columns), run["exact"]["cycle_time"]] for run in runs]
-    save_tables(folder / "runs.csv", {"runs": [[*columns, "exact_cycle_time"], *rows]})
+    save_tables(folder / "runs.csv", {"runs": run_rows(campaign.runs)})
     compared = comparison(campaign)
     write_atomically(folder / "summary.md", _markdown(campaign, compared))
     write_atomically(folder / "summary.tex", latex_table(_method_rows(campaign)))

@@ -1,4 +1,4 @@
-"""The commands bench and table."""
+"""The commands bench, generate and table."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -36,6 +36,16 @@ def bench(options: Namespace) -> int:
         print(campaign)
     tell("Interrupted; the same command resumes." if campaign.interrupted else f"All runs are in {options.output}.")
     return INTERRUPTED if campaign.interrupted else OK
+
+
+def generate(options: Namespace) -> int:
+    require_outputs(options)
+    if options.taillard:
+        instance = cpmodels.taillard(options.jobs, options.machines, *options.taillard, spread=options.spread)
+    else:
+        instance = cpmodels.generate(options.jobs, options.machines, seed=options.seed or 0, spread=options.spread)
+    cpmodels.write(instance, options.output)
+    return OK
 
 
 def show_table(options: Namespace) -> int:
