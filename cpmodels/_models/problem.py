@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import combinations
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ from graph_eval.rules.load import demands
 from graph_eval.rules.rules import Rules
 from graph_eval.rules.structure import Condition, EventArc, EventHold
 from graph_eval.shop.exact import common_denominator, scaled
+
+if TYPE_CHECKING:
+    from cpmodels._models.offsets import WindowOffsets
 
 # A pair with gaps brings a ring's variables with it, which makes it about this much dearer.
 _WEIGHT_OF_GAPS = 5
@@ -63,6 +66,12 @@ class Problem:
     def holding(self, time: Fraction) -> Self:
         """The same problem on the coarsest grid that also holds this time."""
         return self.refined((time * self.rules.scale).denominator)
+
+    @cached_property
+    def offsets(self) -> "WindowOffsets":
+        from cpmodels._models.offsets import WindowOffsets
+
+        return WindowOffsets(self)
 
     @cached_property
     def arcs(self) -> list[EventArc]:

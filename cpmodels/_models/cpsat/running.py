@@ -20,6 +20,8 @@ def new_solver(seed: int, log: Log, workers: int = 1) -> cp_model.CpSolver:
     parameters.num_workers, parameters.random_seed = workers, seed % 2**31
     parameters.catch_sigint_signal = False
     parameters.absolute_gap_limit = 0
+    # This part of the presolve gives false bounds from about 4e9 on.
+    parameters.presolve_inclusion_work_limit = 0
     # We bring our own Booleans for the pairs.
     parameters.use_precedences_in_disjunctive_constraint = False
     if log:
