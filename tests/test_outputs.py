@@ -1,15 +1,24 @@
 """What a user sends on: the summary with its units and advice, several files from one run, and the workbook."""
 
+import gc
 import json
+import re
+import tempfile
+from dataclasses import replace
 from datetime import timedelta
 from fractions import Fraction
 from pathlib import Path
 
 import openpyxl
 import pytest
+from matplotlib.figure import Figure
 
 import cpmodels
-from cpmodels import InputError, InputWarning, Instance, Job, Operation
+import graph_eval
+from cpmodels import InputError, InputWarning, Instance, Job, Operation, plots
+from cpmodels._result.result import SecondStage
+from cpmodels._show.saving import write_result
+from cpmodels._show.tables import Section
 from tests.shops import PAPER, PAPER_ORDER
 
 NOTE = 'The column "Remark" was left out.'
@@ -162,3 +171,104 @@ def test_any_machine_gets_a_sheet_and_its_name_stays_text(tmp_path):
     assert {cell.data_type for sheet in book for row in sheet for cell in row} == {"s", "n"}
     assert book["007"]["D2"].value == "1-2"
     assert cpmodels.read_result(tmp_path / "plan.xlsx", shop).schedule == result.schedule
+
+
+def test_notes_stand_beside_the_verdict(timed, tmp_path):
+    result = cpmodels.solve(timed, output=tmp_path / "plan.xlsx")
+    assert f"has a shorter cycle time. Notes: - {NOTE}" in words(result)
+    labels = [label for label, _ in openpyxl.load_workbook(tmp_path / "plan.xlsx")["summary"].values]
+    assert labels[labels.index("verdict") + 1] == "note"
+
+
+@pytest.fixture
+def narrowed(paper):
+    """As from an open model whose constraint keeps the cycle time above that of its order."""
+    result = cpmodels.solve(paper)
+    slower = graph_eval.label(paper, result.order, 230)
+    changes = {"scope": "whose times are multiples of 1", "constraints": ("curing: T >= 230",)}
+    return replace(result, schedule=slower, objective=230, lower_bound=230, **changes)
+
+
+def test_a_verdict_names_the_grid_and_the_users_constraints(narrowed):
+    claim = "proved optimal under your constraint: no schedule whose times are multiples of 1 has a shorter cycle time."
+    assert claim in words(narrowed)
+    assert narrowed.to_dict()["constraints"] == ["curing: T >= 230"]
+    assert "optimal under your constraint" in plots.gantt(narrowed, Figure().add_subplot()).get_title("left")
+
+
+def test_no_advice_is_given_that_the_users_constraints_make_false(narrowed, tmp_path):
+    def shown(result):
+        result.save(tmp_path / "plan.html")
+        result.save(tmp_path / "plan.xlsx")
+        summary = str(list(openpyxl.load_workbook(tmp_path / "plan.xlsx")["summary"].values))
+        return words(result), words((tmp_path / "plan.html").read_text()), summary
+
+    assert all("could repeat every 211" in text for text in shown(replace(narrowed, constraints=())))
+    for text in shown(narrowed):
+        assert "curing: T" in text
+        assert not re.search(r"could repeat|, slack \d|Slack|other durations|critical cycle", text)
+
+
+@pytest.mark.parametrize(
+    ("then", "status", "claim"),
+    [
+        (("flow_time", 800, 800), "optimal", "shorter cycle time, and none as fast has a shorter flow time."),
+        (("cost", 59, 50), "feasible", "A lower cost may be possible, but none below 50."),
+    ],
+)
+def test_the_verdict_says_which_stage_is_proved(paper, then, status, claim):
+    result = replace(cpmodels.solve(paper), then=SecondStage(*then), status=status)
+    assert claim in words(result)
+    assert ("proved optimal" in words(result)) == (status == "optimal")
+    assert result.to_dict()["exact"]["then"]["lower_bound"] == str(then[2])
+
+
+@pytest.mark.parametrize(("given", "is_hurry"), [({}, False), ({"suggested": 13}, True), ({"cost": 3}, True)])
+def test_a_window_is_no_cost_of_hurrying(given, is_hurry, tmp_path):
+    result = cpmodels.solve(
+        Instance([Job([Operation("tank", min=10, max=14, **given)])]), output=tmp_path / "plan.html"
+    )
+    assert ("hurr" in str(result)) == ("hurr" in (tmp_path / "plan.html").read_text()) == is_hurry
+    assert result.to_dict()["cost"] == result.cost >= 2
+
+
+def test_a_temporary_folder_that_is_gone_loses_nothing(paper, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
+    with pytest.warns(InputWarning, match="p.xlsx: cannot write the workbook, which is built in the temporary folder"):
+        result = cpmodels.solve(paper, output=[tmp_path / "p.xlsx", tmp_path / "p.json"])
+    assert result.cycle_time == cpmodels.read_result(tmp_path / "p.json", paper).cycle_time == 211
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("room", [0, 3000, 9000])
+def test_a_full_temporary_folder_is_one_error_and_is_left_clean(room, tmp_path, monkeypatch):
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    result = cpmodels.solve(cpmodels.generate(10, 10), "tabu", iterations=1)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        with pytest.raises(InputError, match="cannot write the workbook"):
+            result.save(tmp_path / "p.xlsx")
+        gc.collect()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_further_section_is_in_the_report_and_the_workbook(paper, tmp_path):
+    section = Section("what if", "What if", [["change", "gain"], ["a <second> mill", 12]], "The best first.")
+    for name in ("plan.html", "plan.xlsx"):
+        write_result(cpmodels.solve(paper), tmp_path / name, [section])
+    assert "a &lt;second&gt; mill" in (tmp_path / "plan.html").read_text()
+    book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
+    assert list(book["what if"].values) == [("change", "gain"), ("a <second> mill", 12)]
+    assert dict(book["summary"].values)["What if"] == "The best first."
+
+
+def test_results_and_curves_as_data_frames(paper):
+    frame = cpmodels.solve(paper).to_frame()
+    assert (len(frame), frame.groupby("machine")["duration"].sum()["M2"], frame["hurried_by"].sum()) == (12, 211, 59)
+    assert cpmodels.solve(paper, cycle_time=210).to_frame().empty
+    curve = cpmodels.tradeoff(paper, 2).to_frame()
+    assert curve[["cycle_time", "cost"]].to_numpy().tolist() == [[211, 59], [261, 0]]

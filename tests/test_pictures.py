@@ -71,6 +71,7 @@ def test_any_shop_can_be_drawn(tmp_path, shop):
 def test_a_notebook_gets_a_table_without_markup(paper):
     html = cpmodels.solve(AWKWARD)._repr_html_()
     assert "<table" in html
+    assert html.count('<g class="bar') == 3
     assert "<img" not in html
     assert "<td>59</td>" in cpmodels.tradeoff(paper, 2)._repr_html_()
 
@@ -137,7 +138,7 @@ def test_the_report_of_a_real_cell_in_a_browser(cli, page):
     for bar in page.locator("#gantt :is(.bar, .loaded):not(.other)").all():
         assert bar.locator("text").bounding_box()["width"] <= bar.locator("rect").bounding_box()["width"]
 
-    page.locator("#gantt .loaded:not(.other)", has_text="Fla").hover()
+    page.locator("#gantt .loaded:not(.other)", has_text="lathe").hover()
     assert "loaded run from mill to lathe#" in page.inner_text("#tooltip")
     page.locator("#gantt .empty:not(.other)").first.hover()
     assert "empty run" in page.inner_text("#tooltip")

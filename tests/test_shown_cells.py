@@ -78,15 +78,17 @@ def test_the_chart_has_every_resource_and_labels_every_bar(cell):
     assert ax.get_xlim() == pytest.approx((0, 25), abs=0.1)
     assert ax.get_xlabel() == "time (min)"
     assert {"blocked: the piece cannot leave", "empty run", "setup"} <= legend_of(ax)
-    bars = [bar for bar in MachineChart(cell.analysis).bars if bar.activity.kind in ("work", "loaded")]
+    bars = [bar for bar in MachineChart(cell.schedule).bars if bar.activity.kind in ("work", "loaded")]
     assert len(ax.texts) == len(bars)
+    robot = {text.get_text() for text in ax.texts if text.get_position()[1] == 5}
+    assert robot == {"→ mill", "→ bench", "→ lathe#1"}
     assert {"#1", "#2"} <= {text.get_text().rstrip("⁻¹²")[-2:] for text in ax.texts}
 
 
 @pytest.mark.parametrize("name", ["cell", "line"])
 def test_the_bars_of_a_row_never_overlap_and_add_up_to_its_utilisation(name, request):
     analysis = request.getfixturevalue(name).analysis
-    chart = MachineChart(analysis)
+    chart = MachineChart(analysis.schedule)
     for row, resource in enumerate(chart.rows):
         bars, free = sorted((bar for bar in chart.bars if bar.row == row), key=lambda bar: bar.start), 0
         for bar in bars:
@@ -97,6 +99,21 @@ def test_the_bars_of_a_row_never_overlap_and_add_up_to_its_utilisation(name, req
         for kinds, share in {**shares, ("blocked", "reserved"): analysis.blocked_share}.items():
             drawn = sum(bar.length for bar in bars if bar.activity.kind in kinds)
             assert drawn == share[resource] * analysis.schedule.cycle_time
+
+
+@pytest.mark.parametrize(
+    ("routes", "rows"),
+    [
+        (["saw lathe drill"], "saw lathe drill"),
+        (["load etch rinse plate rinse load"], "load etch rinse plate"),
+        (["saw mill wash", "press mill", "lathe wash"], "saw press mill lathe wash"),
+        (["M3 M1 M2", "M3 M2"], "M3 M1 M2"),
+        (["M3 M1 M2", "M2 M1 M3"], "M1 M2 M3"),
+    ],
+)
+def test_rows_follow_the_flow_of_the_pieces(routes, rows):
+    shop = Instance([Job([Operation(machine, 1) for machine in route.split()]) for route in routes])
+    assert MachineChart(cpmodels.solve(shop, "tabu", iterations=1).schedule).rows == rows.split()
 
 
 def test_the_view_by_job(cell):

@@ -1,14 +1,18 @@
-"""Results as JSON."""
+"""A result as JSON, and its schedule as the table that `check` reads back."""
 
 from fractions import Fraction
 from typing import Any
 
 from cpmodels._files.json_text import approximately
+from cpmodels._files.sheets import Cell, Table
 from cpmodels._result.content_key import content_key
 from cpmodels._result.result import Result
 from graph_eval import Analysis, Schedule, named_order, named_rings
 
 FORMAT = 1
+
+_COLUMNS = ("operation", "job", "machine", "position", "start", "duration", "end", "hurried_by", "cycle_time", "status")
+_MOVE_COLUMNS = ("vehicle", "pick_up")
 
 
 def result_document(result: Result) -> dict[str, Any]:
@@ -21,11 +25,14 @@ def result_document(result: Result) -> dict[str, Any]:
         "durations": result.durations,
         "minimised": result.minimised,
         "status": result.status,
+        "proved": list(result.proved),
+        **({"scope": result.scope} if result.scope else {}),
+        **({"constraints": list(result.constraints)} if result.constraints else {}),
+        "notes": list(result.notes),
         **{name: approximately(value) for name, value in figures.items()},
         "gap": result.gap,
         "runtime": round(result.runtime, 3),
         "interrupted": result.interrupted,
-        "notes": list(result.notes),
         "order": named_order(instance, schedule.order) if schedule else None,
         "operations": _operations(schedule) if schedule else None,
         **_cell_parts(schedule),
@@ -39,6 +46,10 @@ def result_document(result: Result) -> dict[str, Any]:
     if result.bounds is not None:
         document["bounds"] = {size: approximately(bound) for size, bound in result.bounds.items()}
         exact["bounds"] = {size: _exact(bound) for size, bound in result.bounds.items()}
+    if then := result.then:
+        values = {"objective": then.objective, "lower_bound": then.lower_bound}
+        document["then"] = {"minimised": then.minimised} | {key: approximately(v) for key, v in values.items()}
+        exact["then"] = {key: _exact(value) for key, value in values.items()}
     exact["starts"] = list(map(str, schedule.starts)) if schedule else None
     exact["durations"] = list(map(str, schedule.durations)) if schedule else None
     if instance.vehicles:
@@ -70,6 +81,8 @@ def named_figures(result: Result) -> dict[str, Fraction | None]:
     optional = {
         name: getattr(result, name) for name in ("cycle_time_limit", "cycle_cost", "best_cycle_time", "makespan")
     }
+    if "flow_time" in (result.minimised, result.then and result.then.minimised):
+        optional["flow_time"] = result.flow_time
     return always | {name: value for name, value in optional.items() if value is not None}
 
 
@@ -102,3 +115,38 @@ def _operations(schedule: Schedule) -> list[dict[str, Any]]:
         }
         for index, op in enumerate(instance.operations)
     ]
+
+
+def schedule_table(result: Result) -> Table:
+    """Times are plain decimals, since a spreadsheet would take 10/3 for a date."""
+    schedule, unit = result.schedule, result.instance.time_unit
+    columns = list(_COLUMNS)
+    if schedule and schedule.moves:
+        columns += _MOVE_COLUMNS
+    if unit:
+        columns.append("unit")
+    records = _records(schedule) if schedule else [{}]
+    shared: dict[str, Cell] = {"cycle_time": approximately(result.cycle_time), "status": result.status, "unit": unit}
+    return [columns, *([record.get(column, shared.get(column)) for column in columns] for record in records)]
+
+
+def _records(schedule: Schedule) -> list[dict[str, Cell]]:
+    instance = schedule.instance
+    positions = {op: position for sequence in schedule.order for position, op in enumerate(sequence, 1)}
+    records: list[dict[str, Cell]] = [
+        {
+            "operation": task.name,
+            "job": instance.jobs[task.job].name,
+            "machine": instance.machines[schedule.machines[op]],
+            "position": positions[op],
+            "start": approximately(schedule.starts[op]),
+            "duration": approximately(schedule.durations[op]),
+            "end": approximately(schedule.ends[op]),
+        }
+        for op, task in enumerate(instance.operations)
+    ]
+    for op, saved in schedule.hurried:
+        records[op]["hurried_by"] = approximately(saved)
+    for op, vehicle, start in schedule.moves:
+        records[op] |= {"vehicle": vehicle, "pick_up": approximately(start)}
+    return records

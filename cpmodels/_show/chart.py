@@ -1,16 +1,14 @@
-"""The content of a Gantt chart, whether Matplotlib draws it or a page does."""
+"""The content of a Gantt chart or a time-way diagram, whether Matplotlib draws it or a page does."""
 
+import colorsys
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
-from cpmodels._show.colours import job_colour
 from cpmodels._show.labels import LETTER_HEIGHT, SMALL_PRINT, Captions, Label, fitted
-from cpmodels._show.limits import critical_work
-from cpmodels._show.timelines import Activity, Kind, Timeline, timelines
-from cpmodels._show.wording import piece_name
-from graph_eval import Analysis, InputError
+from cpmodels._show.timelines import Activity, Kind, Timeline, critical_work, timelines
+from cpmodels._show.wording import hurried, piece_name
+from graph_eval import Cycle, InputError, Instance, Schedule, Vehicle
 from graph_eval.shop.exact import to_count
 
 #: What a legend says of each kind of bar, beyond the work itself.
@@ -24,6 +22,30 @@ MEANINGS: dict[Kind, str] = {
 _MOST_BOUNDARIES, _MOST_BARS = 60, 1_000_000
 # A chart is made wide enough to label all bars but this share of the shortest.
 _SHARE_WITHOUT_LABEL = 0.05
+
+# Light enough for black labels, and the first ten far apart.
+_PALETTE = (
+    *("#6fa8dc", "#f6a04d", "#7cc47f", "#ee7b7b", "#b595d9", "#c49a7c", "#f2a0d0", "#d3d04f", "#5fd0d6", "#b0b7bf"),
+    *("#3f84c9", "#ffd199", "#bfe6a8", "#d95757", "#8f7ee0", "#a5803a", "#d866b0", "#93a832", "#2fa79b", "#c6dbf5"),
+)
+# How much white is mixed in. More shades than these could not be told apart, so further copies take them in turn.
+_SHADES = (0, 0.35, 0.62)
+_GOLDEN_ANGLE = 0.381966
+_LINE_COLOURS = ("#1d232a", "#c62828", "#1b7a3d", "#6a3fb5", "#b3640a", "#0b6f9c")
+
+
+def job_colour(job: int, copy: int = 0) -> str:
+    if job < len(_PALETTE):
+        channels = [channel / 255 for channel in bytes.fromhex(_PALETTE[job][1:])]
+    else:
+        # These steps keep neighbours apart, however many there are.
+        channels = list(colorsys.hls_to_rgb(job * _GOLDEN_ANGLE % 1, (0.58, 0.72, 0.82)[job % 3], 0.6))
+    white = _SHADES[copy % len(_SHADES)]
+    return "#" + bytes(round(255 * (channel + white * (1 - channel))) for channel in channels).hex()
+
+
+def vehicle_colour(unit: int) -> str:
+    return _LINE_COLOURS[unit % len(_LINE_COLOURS)]
 
 
 class Bar(NamedTuple):
@@ -70,12 +92,13 @@ class Chart:
     #: Whether the pieces of other cycles than cycle 0 are drawn pale.
     fades = False
 
-    def __init__(self, analysis: Analysis) -> None:
-        self.analysis, self.schedule, self.instance = analysis, analysis.schedule, analysis.schedule.instance
+    def __init__(self, schedule: Schedule, critical: Cycle | None) -> None:
+        self.schedule, self.instance = schedule, schedule.instance
+        self._critical = critical_work(self.instance, critical)
         self.period = float(self.schedule.cycle_time)
         self.timelines = timelines(self.schedule)
         self.captions = Captions(self.schedule)
-        self.hurried = dict(self.schedule.hurried)
+        self.hurried = hurried(schedule)
         self.strokes: list[Stroke] = []
         #: The rows before which another kind of resource begins.
         self.dividers: list[int] = []
@@ -136,16 +159,12 @@ class Chart:
     def _texts(self, bar: Bar) -> list[list[str]]:
         return self.captions.naming_the_piece(bar.activity, bar.cycle)
 
-    @cached_property
-    def _critical(self) -> set[tuple[Kind, int]]:
-        return critical_work(self.instance, self.analysis.critical_cycle)
-
 
 class MachineChart(Chart):
     """A row for each machine's unit, operator and vehicle, over some cycles of the steady state."""
 
-    def __init__(self, analysis: Analysis, cycles: int | None = None) -> None:
-        super().__init__(analysis)
+    def __init__(self, schedule: Schedule, critical: Cycle | None = None, cycles: int | None = None) -> None:
+        super().__init__(schedule, critical)
         self.cycles = 1 if cycles is None else to_count(cycles, "cycles")
         if self.cycles * len(self.instance.operations) > _MOST_BARS:
             raise InputError(f"{self.cycles:,} cycles would have more than {_MOST_BARS:,} bars; draw fewer")
@@ -190,8 +209,8 @@ class MachineChart(Chart):
 class JobChart(Chart):
     """A row for each piece of cycle 0, from its first step to its last."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        super().__init__(analysis)
+    def __init__(self, schedule: Schedule, critical: Cycle | None = None) -> None:
+        super().__init__(schedule, critical)
         self.heights = {"work": 0.8, "blocked": 0.8, "loaded": 0.24}
         self.end = max(self.period, float(max(self.schedule.ends))) or 1.0
         self.rows, row_of = [], []
@@ -212,3 +231,78 @@ class JobChart(Chart):
 
     def _texts(self, bar: Bar) -> list[list[str]]:
         return self.captions.naming_the_machine(bar.activity)
+
+
+class TimeWayChart(MachineChart):
+    """Draws every unit of one ``vehicle``, which need not be named if the shop uses only one."""
+
+    def __init__(self, schedule: Schedule, vehicle: str | None = None, cycles: int | None = None) -> None:
+        self.vehicle = chosen_vehicle(schedule.instance, vehicle)
+        self._stations = _stations(schedule.instance, self.vehicle)
+        # The outlines of a critical cycle would be taken for the vehicle's way.
+        super().__init__(schedule, None, cycles)
+        self.heights = {"work": 0.44, "blocked": 0.44, "setup": 0.2}
+        self.bars = [bar for bar in self.bars if bar.activity.kind in self.heights]
+        fleet = [line for line in self.timelines if line.kind == "vehicle" and line.name in self.vehicle.units]
+        self.strokes = [stroke for number, line in enumerate(fleet) for stroke in self._way(number, line)]
+
+    def is_hurried(self, bar: Bar) -> bool:
+        return False
+
+    def _texts(self, bar: Bar) -> list[list[str]]:
+        # The bars are one line high.
+        return [[", ".join(lines)] for lines in super()._texts(bar)]
+
+    def _lines(self) -> list[Timeline]:
+        by_name = {line.name: line for line in self.timelines}
+        return [by_name[self.instance.machines[unit]] for unit in self._stations]
+
+    def _way(self, number: int, line: Timeline) -> Iterator[Stroke]:
+        runs, period = line.activities, self.schedule.cycle_time
+        for run, following in zip(runs, [*runs[1:], *runs[:1]], strict=True):
+            yield from self._strokes(number, run)
+            if period and (pause := (following.start - run.end) % period):
+                wait = following._replace(
+                    start=following.start - pause, end=following.start, destination=following.origin
+                )
+                yield from (stroke._replace(is_wait=True) for stroke in self._strokes(number, wait))
+
+    def _strokes(self, number: int, run: Activity) -> Iterator[Stroke]:
+        assert run.origin is not None and run.destination is not None
+        # The way runs along the foot of the bars, clear of their labels.
+        foot = self.heights["work"] / 2
+        rows = self._stations.index(run.origin) + foot, self._stations.index(run.destination) + foot
+        for cycle, start in self._repeats(run):
+            yield Stroke(run, number, cycle, (start, start + float(run.end - run.start)), rows)
+
+
+def used_vehicles(instance: Instance) -> list[Vehicle]:
+    used = {step.vehicle for job in instance.jobs for step in job.operations}
+    return [vehicle for vehicle in instance.vehicles if vehicle.name in used]
+
+
+def chosen_vehicle(instance: Instance, name: str | None) -> Vehicle:
+    used = used_vehicles(instance)
+    if not used:
+        raise InputError("a time-way diagram shows a vehicle's way, but no vehicle serves this shop")
+    if name is None and len(used) == 1:
+        return used[0]
+    if name is None or instance.vehicle(name) not in used:
+        names = ", ".join(f'"{vehicle.name}"' for vehicle in used)
+        raise InputError(
+            f"a time-way diagram shows one vehicle; choose among {names} with --vehicle (vehicle in Python)"
+        )
+    return instance.vehicle(name)
+
+
+def _stations(instance: Instance, vehicle: Vehicle) -> list[int]:
+    """The units that the vehicle serves, from the top row down: in their places along the track, the first lowest."""
+    moved = [op for op, step in enumerate(instance.steps) if step.vehicle == vehicle.name]
+    visited = [unit for op in moved for end in (op - 1, op) for unit in instance.eligible_machines(end)]
+    # The sequence of the routes decides where travel times do not.
+    units = list(reversed(dict.fromkeys(visited)))
+    machines = {unit: instance.machine_type(unit) for unit in units}
+    far_end = max(machines.values(), key=lambda machine: vehicle.travel_time(machines[visited[0]], machine))
+    if all(vehicle.knows_the_way(far_end, machine) for machine in machines.values()):
+        units.sort(key=lambda unit: vehicle.travel_time(far_end, machines[unit]))
+    return units

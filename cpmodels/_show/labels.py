@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cpmodels._show.timelines import Activity
-from cpmodels._show.wording import piece_name, pieces_per_cycle, printable
+from cpmodels._show.wording import piece_name, printable
 from graph_eval import Schedule
 
 _LONGEST_CODE = 3
 _SUPERSCRIPTS = str.maketrans("+-0123456789", "⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # In font sizes: the distance between lines, the height of a capital with a little air, and the margin of a text.
-LINE_HEIGHT, LETTER_HEIGHT, _MARGIN = 1.2, 0.9, 0.4
+LINE_HEIGHT, LETTER_HEIGHT, _MARGIN = 1.2, 1.1, 0.8
 #: A text that does not fit is also tried at this share of the font size.
 SMALL_PRINT = 0.8
 
@@ -31,18 +31,18 @@ class Captions:
         self._schedule, self._instance = schedule, schedule.instance
         self.job_codes = short_codes([job.name for job in self._instance.jobs])
         self._machine_codes = short_codes(self._instance.machines)
-        self._has_one_piece = pieces_per_cycle(self._instance) == 1
+        self._has_one_piece = [job.quantity for job in self._instance.jobs] == [1]
 
     def naming_the_piece(self, activity: Activity, cycle: int) -> list[list[str]]:
         """For the row of a resource. A raised number is the cycle of a piece that is not from cycle 0."""
         instance, op = self._instance, activity.operation
         task, mark = instance.operations[op], f"{cycle:+}".translate(_SUPERSCRIPTS) if cycle else ""
-        job, step = instance.jobs[task.job], instance.steps[op].name or task.name
         if activity.destination is not None:
-            step = f"→ {instance.machines[activity.destination]}"
+            # Moves are short and follow closely, so they name only where they lead. The colour tells the piece.
+            return [[f"→ {instance.machines[activity.destination]}"], ["→" + self._machine_codes[activity.destination]]]
+        job, step = instance.jobs[task.job], instance.steps[op].name or task.name
         if self._has_one_piece:
-            shortest = task.name if activity.destination is None else "→" + self._machine_codes[activity.destination]
-            return [[step + mark], [shortest + mark]]
+            return [[step + mark], [task.name + mark]]
         code = self.job_codes[task.job]
         if job.quantity > 1:
             code += f"#{task.copy + 1}"

@@ -1,48 +1,68 @@
-"""Results as HTML: the report, and the tables of a notebook."""
+"""Results as HTML: the report, and what a notebook shows."""
 
+import math
+from collections.abc import Sequence
+from fractions import Fraction
 from functools import cache
 from typing import Any
 
 import jinja2
 
-from cpmodels._files.files import PathLike, write_atomically
 from cpmodels._result.result import Result, Tradeoff
-from cpmodels._show import tables, verdicts, wording
-from cpmodels._show.chart import JobChart, MachineChart
-from cpmodels._show.drawing import Drawing
-from cpmodels._show.formats import require_reportable
-from cpmodels._show.limits import limit_in_words
-from cpmodels._show.time_way import TimeWayChart, used_vehicles
-from graph_eval import Analysis, InputError
+from cpmodels._show import tables, verdicts
+from cpmodels._show.chart import (
+    MEANINGS,
+    Bar,
+    Chart,
+    JobChart,
+    MachineChart,
+    Stroke,
+    TimeWayChart,
+    used_vehicles,
+    vehicle_colour,
+)
+from cpmodels._show.labels import LINE_HEIGHT, Label, text_width
+from cpmodels._show.saving import report as report
+from cpmodels._show.tables import Section
+from cpmodels._show.timelines import Activity
+from cpmodels._show.wording import hurried, piece_name, printable, shortened, time_figure, with_unit
+from graph_eval import Analysis
 
-_MOST_NOTEBOOK_ROWS = 200
+_MOST_NOTEBOOK_ROWS, _MOST_NOTEBOOK_BARS = 200, 1000
 # A further view of more rows than this would be scrolled past, not read.
 _MOST_ROWS_IN_A_VIEW = 60
+_FONT, _LONGEST_NAME = 12, 24
+# The page's own width, and the most that may be squeezed into it with labels that can still be read.
+_NARROWEST, _WIDEST = 1300, 1800
+_TALL_ROW, _LOW_ROW, _MOST_TALL_ROWS = 56, 28, 24
+_TOP, _RIGHT, _AXIS = 8, 24, 40
+_TICKS = 14
 
 
-def report(result: Result, path: PathLike) -> None:
-    """Write one HTML file that needs no network: the verdict, the charts, what limits the cycle, and the tables."""
-    if not result.schedule:
-        raise InputError(f"there is no schedule to report: the status is {result.status}")
-    write_atomically(path, report_page(result))
-
-
-def report_page(result: Result) -> str:
-    """Without a schedule, the page has the verdict alone."""
-    require_reportable(result.instance)
-    plan = _plan(result.analysis) if result.analysis else None
-    return _template("report.html").render(**_summary(result), plan=plan)
+def report_page(result: Result, sections: Sequence[Section] = ()) -> str:
+    """The ``sections`` come first among the tables. Without a schedule, the page has only them and the verdict."""
+    page: dict[str, Any] = {"limit": None, "charts": None, "sections": sections}
+    if analysis := result.analysis:
+        # Slack is measured on H(π), which lacks the constraints of an open model.
+        slack = () if result.constraints else analysis.slack
+        page["charts"] = _charts(result, analysis, slack)
+        page["sections"] = [*sections, *_sections(result, analysis, slack)]
+        if verdicts.limiting_cycle(result):
+            page |= {"limit": verdicts.limit_in_words(analysis), "critical": verdicts.critical_path(analysis)}
+    return _template("report.html").render(**_summary(result), **page)
 
 
 def notebook_table(result: Result) -> str:
-    rows = tables.operation_rows(result.analysis) if result.analysis else []
-    more = max(0, len(rows) - 1 - _MOST_NOTEBOOK_ROWS)
-    return _template("notebook.html").render(**_summary(result), rows=rows[: _MOST_NOTEBOOK_ROWS + 1], more=more)
+    schedule, cycle, size = result.schedule, verdicts.limiting_cycle(result), len(result.instance.operations)
+    rows = tables.operation_rows(schedule, cycle)[: _MOST_NOTEBOOK_ROWS + 1] if schedule else []
+    drawing = Drawing(MachineChart(schedule, cycle)) if schedule and size <= _MOST_NOTEBOOK_BARS else None
+    more = size + 1 - len(rows) if rows else 0
+    return _template("notebook.html").render(**_summary(result), drawing=drawing, rows=rows, more=more)
 
 
 def notebook_tradeoff(curve: Tradeoff) -> str:
     summary = _summary(curve.points[0]) | {"verdict": "Cost against cycle time.", "facts": [], "advice": ""}
-    return _template("notebook.html").render(**summary, rows=tables.tradeoff_rows(curve), more=0)
+    return _template("notebook.html").render(**summary, drawing=None, rows=tables.tradeoff_rows(curve), more=0)
 
 
 def _summary(result: Result) -> dict[str, Any]:
@@ -51,31 +71,44 @@ def _summary(result: Result) -> dict[str, Any]:
         "size": verdicts.size_in_words(result.instance),
         "status": result.status,
         "verdict": verdicts.verdict(result),
+        "constraints": shortened(result.constraints),
+        "notes": result.notes,
         "facts": verdicts.facts(result),
         "advice": verdicts.advice(result),
-        "notes": result.notes,
     }
 
 
-def _plan(analysis: Analysis) -> dict[str, Any]:
-    schedule, instance = analysis.schedule, analysis.schedule.instance
-    has_few_pieces = wording.pieces_per_cycle(instance) <= _MOST_ROWS_IN_A_VIEW
+def _charts(result: Result, analysis: Analysis, slack: Sequence[Fraction]) -> dict[str, Any]:
+    schedule, instance, cycle = analysis.schedule, result.instance, verdicts.limiting_cycle(result)
+    has_few_pieces = sum(job.quantity for job in instance.jobs) <= _MOST_ROWS_IN_A_VIEW
     vehicles = used_vehicles(instance) if len(instance.machines) <= _MOST_ROWS_IN_A_VIEW else []
-    has_ranges = any(option.min != option.max for step in instance.steps for option in step.options)
     return {
-        "by_machine": Drawing(MachineChart(analysis)),
-        "by_job": Drawing(JobChart(analysis)) if has_few_pieces else None,
-        "ways": [Drawing(TimeWayChart(analysis, vehicle.name)) for vehicle in vehicles],
-        "limit": limit_in_words(analysis),
-        "critical": [instance.operations[op].name for op in analysis.critical_cycle.operations],
-        "work_in_process": float(analysis.work_in_process),
-        "hurried": tables.hurry_rows(schedule) if schedule.hurried else None,
-        "utilisation": tables.utilisation_rows(analysis),
-        "programme": tables.programme_rows(schedule),
-        "jobs": tables.job_rows(analysis),
-        "durations": tables.duration_rows(analysis) if has_ranges and analysis.cycle_times else None,
-        "operations": tables.operation_rows(analysis, with_slack=True),
+        "by_machine": Drawing(MachineChart(schedule, cycle), slack),
+        "by_job": Drawing(JobChart(schedule, cycle), slack) if has_few_pieces else None,
+        "ways": [Drawing(TimeWayChart(schedule, vehicle.name), slack) for vehicle in vehicles],
     }
+
+
+def _sections(result: Result, analysis: Analysis, slack: Sequence[Fraction]) -> list[Section]:
+    schedule = analysis.schedule
+    in_process = f"Mean work in process: {float(analysis.work_in_process):.2f} pieces."
+    sections = [
+        Section("utilisation", "Utilisation", tables.utilisation_rows(analysis)),
+        Section("flow", "Flow times", tables.job_rows(analysis), in_process),
+    ]
+    has_ranges = any(option.min != option.max for step in result.instance.steps for option in step.options)
+    if has_ranges and not result.constraints and analysis.cycle_times:
+        sections.append(Section("durations", "This order at other durations", tables.duration_rows(analysis)))
+    if programme := tables.programme_rows(schedule):
+        clock = "Times count from the start of each cycle. Cycle -1 is a piece of the cycle before."
+        sections.append(Section("programme", "The programme", programme, clock))
+    if hurried(schedule):
+        sections.append(Section("hurried", "Operations that run faster than suggested", tables.hurry_rows(schedule)))
+    times = tables.operation_rows(schedule, verdicts.limiting_cycle(result), slack)
+    text = "These are the times of the pieces of cycle 0."
+    if slack:
+        text += " Slack is how much longer one operation may take, within its max, before the cycle time rises."
+    return [*sections, Section("slack", "Times and slack" if slack else "Times", times, text)]
 
 
 @cache
@@ -87,7 +120,87 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(
-        printable=wording.printable, as_rows=tables.as_rows, number_columns=tables.number_columns
-    )
+    environment.filters.update(printable=printable, as_rows=tables.as_rows, number_columns=tables.number_columns)
     return environment.get_template(name)
+
+
+class Drawing:
+    """A chart in the pixels of a page, and what its bars say when they are pointed at."""
+
+    meanings, line_height = MEANINGS, LINE_HEIGHT
+
+    def __init__(self, chart: Chart, slack: Sequence[Fraction] = ()) -> None:
+        self.chart, self._slack = chart, slack
+        names = map(printable, chart.rows)
+        self.names = [name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…" for name in names]
+        self.left = 12 + round(_FONT * max(map(text_width, self.names)))
+        self.row_height = _TALL_ROW if len(chart.rows) <= _MOST_TALL_ROWS else _LOW_ROW
+        margins = self.left + _RIGHT
+        self.width = round(min(_WIDEST, max(_NARROWEST, margins + chart.width_for_labels(_FONT) + 1)))
+        self.plot_width = self.width - margins
+        self.bottom = _TOP + self.row_height * len(chart.rows)
+        self.height = self.bottom + _AXIS
+        self.axis_title = with_unit("time", chart.instance)
+
+    def x(self, time: float) -> float:
+        return round(self.left + time / self.chart.end * self.plot_width, 2)
+
+    def y(self, row: float) -> float:
+        """The middle of a row."""
+        return round(_TOP + (row + 0.5) * self.row_height, 2)
+
+    def ticks(self) -> list[float]:
+        rough = self.chart.end / _TICKS
+        power = 10.0 ** math.floor(math.log10(rough))
+        step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
+        return [number * step for number in range(math.floor(self.chart.end / step + 1e-9) + 1)]
+
+    def bars(self) -> list[Bar]:
+        """The critical ones last, so that no neighbour covers their outlines."""
+        return sorted(self.chart.bars, key=self.chart.is_critical)
+
+    def box(self, bar: Bar) -> dict[str, float]:
+        """Even what takes no time is a pixel wide, so that it can be seen and pointed at."""
+        height = self.chart.heights[bar.activity.kind] * self.row_height
+        width = max(1, bar.length / self.chart.end * self.plot_width)
+        top = self.y(bar.row) - height / 2
+        return {"x": self.x(bar.start), "y": round(top, 2), "width": round(width, 2), "height": round(height, 2)}
+
+    def label(self, bar: Bar) -> Label | None:
+        return self.chart.label(bar, self.plot_width, self.row_height, _FONT)
+
+    def line(self, stroke: Stroke) -> dict[str, float | str]:
+        (x1, x2), (y1, y2) = map(self.x, stroke.times), map(self.y, stroke.rows)
+        return {"x1": x1, "y1": y1, "x2": x2, "y2": y2, "stroke": vehicle_colour(stroke.vehicle)}
+
+    def job(self, activity: Activity) -> int:
+        return self.chart.instance.operations[activity.operation].job
+
+    def details(self, shown: Bar | Stroke) -> str:
+        chart, activity = self.chart, shown.activity
+        instance, shift = chart.instance, shown.cycle * chart.schedule.cycle_time
+        start, end, length = (
+            time_figure(time, instance)
+            for time in (activity.start + shift, activity.end + shift, activity.end - activity.start)
+        )
+        is_wait = isinstance(shown, Stroke) and shown.is_wait
+        lines = ["waiting" if is_wait else self._headline(activity), f"from {start} to {end}", f"takes {length}"]
+        if activity.kind == "work":
+            if self._slack:
+                lines[-1] += f", slack {time_figure(self._slack[activity.operation], instance)}"
+            if activity.operation in chart.hurried:
+                lines.append(f"hurried by {time_figure(chart.hurried[activity.operation], instance)}")
+        if shown.cycle and activity.kind != "empty" and not is_wait:
+            lines.append(f"a piece of cycle {shown.cycle}")
+        if isinstance(shown, Bar) and chart.is_critical(shown):
+            lines.append("on the critical cycle")
+        return "\n".join(map(printable, lines))
+
+    def _headline(self, activity: Activity) -> str:
+        instance, op = self.chart.instance, activity.operation
+        name, piece = instance.operations[op].name, piece_name(instance, op)
+        if activity.origin is not None and activity.destination is not None:
+            way = f"from {instance.machines[activity.origin]} to {instance.machines[activity.destination]}"
+            return f"empty run {way}" if activity.kind == "empty" else f"loaded run {way}, with {piece} for {name}"
+        operation = f"{name}: job {piece} on {instance.machines[self.chart.schedule.machines[op]]}"
+        return operation if activity.kind == "work" else f"{MEANINGS[activity.kind]} ({operation})"

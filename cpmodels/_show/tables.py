@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from datetime import datetime
 from fractions import Fraction
+from itertools import zip_longest
 from typing import NamedTuple
 
 from cpmodels._result.result import Tradeoff
-from cpmodels._show.limits import critical_work
-from cpmodels._show.timelines import Activity, Timeline, timelines
-from cpmodels._show.wording import figure, percent, piece_name, printable, with_unit
-from graph_eval import Analysis, Schedule
+from cpmodels._show.timelines import Activity, Timeline, critical_work, timelines
+from cpmodels._show.wording import figure, hurried, percent, piece_name, printable, with_unit
+from graph_eval import Analysis, Cycle, Schedule
 from graph_eval.shop.exact import show
 
 
@@ -19,18 +20,28 @@ class Share(NamedTuple):
     value: Fraction
 
 
-Value = str | int | Fraction | Share | None
+Value = str | int | Fraction | Share | datetime | None
 Values = list[list[Value]]
 Rows = list[list[str]]
+
+
+class Section(NamedTuple):
+    """A titled table, for the report and the workbook. ``name`` is its anchor in the one and its sheet in the other."""
+
+    name: str
+    title: str
+    rows: Values
+    text: str = ""
+
 
 _NUMBER = re.compile(r"(< |-)?\d[\d./ %()*†x]*|none|-|\*|")
 _NAME_COLUMNS = ("machine", "resource", "operation", "job", "piece", "from", "to", "instance", "method")
 
 
-def operation_rows(analysis: Analysis, with_slack: bool = False) -> Values:
+def operation_rows(schedule: Schedule, cycle: Cycle | None, slack: Sequence[Fraction] = ()) -> Values:
     """Machine by machine, in the order of processing."""
-    schedule, instance = analysis.schedule, analysis.schedule.instance
-    critical, saved = critical_work(instance, analysis.critical_cycle), dict(schedule.hurried)
+    instance = schedule.instance
+    critical, saved = critical_work(instance, cycle), hurried(schedule)
     times = ["start", "end", "duration", "hurried by", "setup", "blocked", "slack"]
     rows: Values = [["machine", "operation", "job", *(with_unit(time, instance) for time in times), "critical"]]
     for line in timelines(schedule)[: len(instance.machines)]:
@@ -40,7 +51,7 @@ def operation_rows(analysis: Analysis, with_slack: bool = False) -> Values:
             row: list[Value] = [line.name, task.name, instance.jobs[task.job].name]
             row += [schedule.starts[op], schedule.ends[op], schedule.durations[op], saved.get(op)]
             row += [lengths.get(("setup", op)), lengths.get(("blocked", op))]
-            row += [analysis.slack[op] if with_slack else None, "*" if ("work", op) in critical else None]
+            row += [slack[op] if slack else None, "*" if ("work", op) in critical else None]
             rows.append(row)
     return _without_empty_columns(rows)
 
@@ -49,7 +60,7 @@ def hurry_rows(schedule: Schedule) -> Values:
     instance = schedule.instance
     times = (with_unit(time, instance) for time in ("suggested", "duration", "hurried by"))
     rows: Values = [["operation", "machine", *times, "cost"]]
-    for op, saved in schedule.hurried:
+    for op, saved in hurried(schedule).items():
         task, machine = instance.operations[op], instance.machines[schedule.machines[op]]
         rows.append(
             [task.name, machine, schedule.options[op].suggested, schedule.durations[op], saved, saved * task.cost]
@@ -121,12 +132,26 @@ def duration_rows(analysis: Analysis) -> Values:
 
 
 def tradeoff_rows(curve: Tradeoff) -> Values:
+    if curve.segments:
+        return _segment_rows(curve)
     cycle_time = with_unit("cycle time", curve.points[0].instance)
     rows: Values = [["status", cycle_time, "cost", "lower bound", "hurried operations"]]
     for point in curve.points:
-        hurried = len(point.schedule.hurried) if point.schedule else None
+        count = len(hurried(point.schedule)) if point.schedule else None
         bound = None if point.status == "optimal" else figure(point.lower_bound)
-        rows.append([point.status, figure(point.cycle_time_limit), figure(point.cost), bound, hurried])
+        rows.append([point.status, figure(point.cycle_time_limit), figure(point.cost), bound, count])
+    return _without_empty_columns(rows)
+
+
+def _segment_rows(curve: Tradeoff) -> Values:
+    times = (with_unit(label, curve.points[0].instance) for label in ("from cycle time", "to cycle time"))
+    rows: Values = [["status", *times, "from cost", "to cost", "lower bound", "then"]]
+    for segment, following in zip_longest(curve.segments, curve.segments[1:]):
+        bound = None if segment.proved else " to ".join(map(figure, segment.lower_bound))
+        drop = segment.cost[1] - following.cost[0] if following else 0
+        ends = map(figure, (*segment.cycle_time, *segment.cost))
+        jump = f"jumps down by {figure(drop)}" if drop > 0 else None
+        rows.append(["optimal" if segment.proved else "feasible", *ends, bound, jump])
     return _without_empty_columns(rows)
 
 
@@ -137,6 +162,8 @@ def as_rows(table: Sequence[Sequence[Value]]) -> Rows:
 def as_text(value: Value) -> str:
     if isinstance(value, Share):
         return percent(value.value, 1)
+    if isinstance(value, datetime):
+        return value.isoformat(" ")
     return "" if value is None else value if isinstance(value, str) else show(value)
 
 

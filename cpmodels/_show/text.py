@@ -6,54 +6,56 @@ from itertools import pairwise
 
 from cpmodels._result.result import Result, Tradeoff
 from cpmodels._show import tables
-from cpmodels._show.limits import limit_in_words
-from cpmodels._show.verdicts import advice, facts, size_in_words, verdict
-from cpmodels._show.wording import figure, printable, time_figure
-from graph_eval import Analysis
+from cpmodels._show.verdicts import advice, critical_path, facts, limit_in_words, limiting_cycle, size_in_words, verdict
+from cpmodels._show.wording import cost_of_hurrying, figure, printable, shortened, time_figure
+from graph_eval import Analysis, Cycle
 
 _MOST_ROWS = 2000
-_MOST_STEPS = 60
 _LINE_WIDTH = 100
 
 
 def describe(result: Result) -> str:
-    """What qualifies the result comes last, where a terminal leaves it in sight."""
-    instance, analysis = result.instance, result.analysis
+    instance, analysis, cycle = result.instance, result.analysis, limiting_cycle(result)
     parts = [
         printable(f"{instance.name}: {size_in_words(instance)}"),
         "\n".join(f"{label:<12} {printable(value)}" for label, value in facts(result)),
         paragraph(verdict(result)),
+        _bullets("Your constraints", shortened(result.constraints)),
+        _bullets("Notes", result.notes),
     ]
     if analysis:
-        parts += [*_schedule(analysis), _limit(analysis)]
-    parts += [paragraph(advice(result)), _notes(result.notes)]
-    return "\n\n".join(filter(None, parts))
+        parts += [*_schedule(analysis, cycle), _limit(analysis) if cycle else ""]
+    return "\n\n".join(filter(None, [*parts, paragraph(advice(result))]))
 
 
 def describe_analysis(analysis: Analysis) -> str:
     schedule, instance = analysis.schedule, analysis.schedule.instance
-    figures = f"cycle time {time_figure(schedule.cycle_time, instance)}, cost {figure(schedule.cost)}"
+    figures = f"cycle time {time_figure(schedule.cycle_time, instance)}"
+    if cost_of_hurrying(schedule):
+        figures += f", cost {figure(schedule.cost)}"
     parts = [
         printable(f"{instance.name}: {figures}"),
         _limit(analysis),
-        aligned(tables.operation_rows(analysis, with_slack=True)),
+        aligned(tables.operation_rows(schedule, analysis.critical_cycle, analysis.slack)),
         aligned(tables.utilisation_rows(analysis)),
         aligned(tables.job_rows(analysis)),
         f"Mean work in process: {float(analysis.work_in_process):.2f} pieces.",
     ]
     if analysis.cycle_times:
         parts.append("The same order at other durations:\n" + aligned(tables.duration_rows(analysis)))
-    return "\n\n".join(filter(None, [*parts, _notes([*instance.notes, *instance.assumptions])]))
+    return "\n\n".join(filter(None, [*parts, _bullets("Notes", [*instance.notes, *instance.assumptions])]))
 
 
 def describe_tradeoff(curve: Tradeoff) -> str:
     instance = curve.points[0].instance
     parts = [printable(f"{instance.name}: cost against cycle time"), aligned(tables.tradeoff_rows(curve))]
+    if curve.segments:
+        parts.append("Along each row the cost falls in a straight line. At a jump, the lower cost holds.")
     if not curve.ends_proved:
         parts.append("The ends are the best found: a faster cycle, or a faster one that costs nothing, may exist.")
     elif len(curve.points) == 1:
         parts.append("The fastest cycle costs nothing, so there is nothing to trade.")
-    return "\n\n".join(filter(None, [*parts, _notes([*instance.notes, *instance.assumptions])]))
+    return "\n\n".join(filter(None, [*parts, _bullets("Notes", [*instance.notes, *instance.assumptions])]))
 
 
 def aligned(table: Sequence[Sequence[tables.Value]]) -> str:
@@ -68,12 +70,12 @@ def paragraph(text: str) -> str:
     return textwrap.fill(printable(text), _LINE_WIDTH, break_on_hyphens=False)
 
 
-def _schedule(analysis: Analysis) -> list[str]:
+def _schedule(analysis: Analysis, cycle: Cycle | None) -> list[str]:
     schedule, instance = analysis.schedule, analysis.schedule.instance
     if len(instance.operations) > _MOST_ROWS:
         parts = ["The order and the times are too long to print here; --json and -o give them."]
     else:
-        listed = (tables.operation_rows(analysis), tables.programme_rows(schedule))
+        listed = (tables.operation_rows(schedule, cycle), tables.programme_rows(schedule))
         parts = [aligned(_naming_each_group_once(rows)) for rows in listed if rows]
     if instance.operators or instance.vehicles or any(step.blocking for step in instance.steps):
         parts.append(aligned(tables.utilisation_rows(analysis)))
@@ -88,12 +90,10 @@ def _naming_each_group_once(rows: tables.Values) -> tables.Values:
 
 
 def _limit(analysis: Analysis) -> str:
-    instance, cycle = analysis.schedule.instance, analysis.critical_cycle
-    names = [instance.operations[op].name for op in cycle.operations[:_MOST_STEPS]]
-    path = " -> ".join([*names, names[0] if len(cycle.arcs) <= _MOST_STEPS else "..."])
-    return f"{paragraph('What limits the cycle: ' + limit_in_words(analysis))}\n{paragraph('Critical cycle: ' + path)}"
+    cause, path = limit_in_words(analysis), " -> ".join(critical_path(analysis))
+    return f"{paragraph('What limits the cycle: ' + cause)}\n{paragraph('Critical cycle: ' + path)}"
 
 
-def _notes(notes: Sequence[str]) -> str:
-    # A note is not wrapped, so that a search for its words finds it.
-    return "\n".join(["Notes:", *(f"- {printable(note)}" for note in notes)]) if notes else ""
+def _bullets(title: str, lines: Sequence[str]) -> str:
+    # A line is not wrapped, so that a search for its words finds it.
+    return "\n".join([f"{title}:", *(f"- {printable(line)}" for line in lines)]) if lines else ""

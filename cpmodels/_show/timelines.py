@@ -1,10 +1,14 @@
 """What each machine, operator and vehicle does in one cycle. Charts, lists and programmes are all made from this."""
 
+import heapq
+import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from graph_eval import Schedule
+from graph_eval import Cycle, Instance, Schedule
 from graph_eval.shop.occupation import ResourceUse
 from graph_eval.shop.order import machine_pairs, ring_pairs, rings_of
 
@@ -42,8 +46,8 @@ class Timeline(NamedTuple):
 
 
 def timelines(schedule: Schedule) -> list[Timeline]:
-    """Each machine's unit, then each operator, then each vehicle's unit."""
-    rings, lines = rings_of(schedule.order), []
+    """Each machine's unit, along the flow of the pieces; then each operator, then each vehicle's unit."""
+    instance, rings, lines = schedule.instance, rings_of(schedule.order), []
     for index, resource in enumerate(schedule.usage.resources()):
         if resource.name in rings:
             pairs = list(ring_pairs(rings[resource.name]))
@@ -59,7 +63,47 @@ def timelines(schedule: Schedule) -> list[Timeline]:
             else:
                 activities.append(Activity("work", op, *resource.occupations[op]))
         lines.append(Timeline(resource.name, resource.kind, activities))
-    return lines
+    machines = [lines[unit] for name in machines_in_flow(instance) for unit in instance.units_of(name)]
+    return machines + lines[len(machines) :]
+
+
+def machines_in_flow(instance: Instance) -> list[str]:
+    """The machines in the sequence in which pieces come to them, as far as the routes agree. Idle ones come last."""
+    names = [machine.name for machine in instance.machine_types]
+    flows = _flows(instance)
+    used = (option.machine for job in instance.jobs for step in job.operations for option in step.options)
+    seen = {name: number for number, name in enumerate(dict.fromkeys([*used, *names]))}
+    incoming = Counter[str]()
+    for followers in flows.values():
+        incoming.update(followers)
+    # Next comes the machine that the fewest pieces reach from those which are still to come.
+    waiting, placed = [(incoming[name], number, name) for name, number in seen.items()], dict[str, int]()
+    heapq.heapify(waiting)
+    while waiting:
+        pieces, _, name = heapq.heappop(waiting)
+        if name not in placed:
+            placed[name] = pieces
+            for follower, count in flows[name].items():
+                incoming[follower] -= count
+                heapq.heappush(waiting, (incoming[follower], seen[follower], follower))
+    # A benchmark's routes run in all directions, and there the numbers are the better guide.
+    if any(placed.values()) and all(re.fullmatch(r"M\d+", name) for name in names):
+        return names
+    return list(placed)
+
+
+def _flows(instance: Instance) -> dict[str, Counter[str]]:
+    """How many pieces go from each machine to each other that they have not yet visited."""
+    flows = defaultdict[str, Counter[str]](Counter)
+    for job in instance.jobs:
+        visited = set[str]()
+        for step, following in pairwise(job.operations):
+            visited |= {option.machine for option in step.options}
+            for option in step.options:
+                flows[option.machine].update(
+                    {o.machine: job.quantity for o in following.options if o.machine not in visited}
+                )
+    return flows
 
 
 def _on_machine(schedule: Schedule, machine: ResourceUse, before: int, op: int) -> Iterator[Activity]:
@@ -82,3 +126,23 @@ def _runs(schedule: Schedule, vehicle: ResourceUse, before: int, op: int, cycles
         free = vehicle.occupations[before].release - cycles * schedule.cycle_time
         yield Activity("empty", op, free, free + schedule.usage.gap(vehicle, before, op), units[before], units[op - 1])
     yield Activity("loaded", op, *vehicle.occupations[op], units[op - 1], units[op])
+
+
+def critical_work(instance: Instance, cycle: Cycle | None) -> set[tuple[Kind, int]]:
+    """The operations and the moves that the cycle passes."""
+    vehicles, marks = vehicle_units(instance), set[tuple[Kind, int]]()
+    for arc, resource in zip(cycle.arcs, shared_resources(cycle), strict=True) if cycle else ():
+        if resource in vehicles:
+            marks |= {("loaded", arc.tail), ("loaded", arc.head)}
+        else:
+            marks.add(("work", arc.tail))
+    return marks
+
+
+def shared_resources(cycle: Cycle) -> list[str]:
+    """For each arc, the operator or vehicle whose turn it waits for, if any."""
+    return [cycle.resources[place] if arc.kind == "shared" else "" for place, arc in enumerate(cycle.arcs)]
+
+
+def vehicle_units(instance: Instance) -> list[str]:
+    return [unit for vehicle in instance.vehicles for unit in vehicle.units]

@@ -1,19 +1,26 @@
-"""What a result says: its headline figures, its verdict, and what to try when there is no proof."""
+"""What a result says in words: its figures, its verdict, what to try next, and what limits the cycle."""
 
 from cpmodels._result.result import Result
+from cpmodels._show.timelines import shared_resources, vehicle_units
 from cpmodels._show.wording import (
+    OBJECTIVES,
+    cost_of_hurrying,
     counted,
     figure,
+    listing,
+    objective_figure,
     objective_name,
     percent,
     pieces_per_cycle,
     pieces_per_hour,
+    products,
     time_figure,
     time_in_words,
 )
-from graph_eval import Instance
+from graph_eval import Analysis, Cycle, Instance, Schedule
 
 _HEURISTICS = ("tabu", "hybrid")
+_MOST_STEPS = 60
 _BOUND_SIZES = {"1": "|κ| = 1", "2": "|κ| ≤ 2", "all": "all κ"}
 
 
@@ -33,27 +40,58 @@ def facts(result: Result) -> list[tuple[str, str]]:
     instance = result.instance
     rows = [("status", f"{result.status} (interrupted)" if result.interrupted else result.status)]
     if result.schedule:
-        rows.append(("cycle time", time_figure(result.cycle_time, instance)))
-        if (rate := pieces_per_hour(result.schedule)) is not None:
-            hourly = f"{float(rate):.3g}" if rate < 100 else f"{float(rate):.0f}"
-            rows.append(("output", f"{hourly} pieces per hour, {pieces_per_cycle(instance)} in each cycle"))
-        if result.cost or result.minimised in ("cost", "priced"):
-            rows.append(("cost", figure(result.cost)))
-        if result.minimised in ("priced", "custom"):
-            rows.append(("objective", figure(result.objective)))
+        rows += _figures(result, result.schedule)
     if result.lower_bound is not None:
+        bound = objective_figure(result.lower_bound, result.minimised, instance)
+        which = "" if result.minimised == "cycle_time" else f" on the {objective_name(result)}"
         gap = f", gap {percent(result.gap, 2)}" if result.gap else ""
-        if result.minimised == "cycle_time":
-            rows.append(("lower bound", time_figure(result.lower_bound, instance) + gap))
-        else:
-            rows.append(("lower bound", f"{figure(result.lower_bound)} on the {objective_name(result)}{gap}"))
+        rows.append(("lower bound", bound + which + gap))
     if result.makespan is not None:
         rows.append(("makespan", time_figure(result.makespan, instance)))
     if result.bounds and any(bound is not None for bound in result.bounds.values()):
         bounds = (f"{time_figure(result.bounds.get(key), instance)} for {size}" for key, size in _BOUND_SIZES.items())
         rows.append(("bounds", ", ".join(bounds)))
-    rows.append(("method", f"{result.method}, {result.durations} durations, {result.runtime:.2f} s"))
+    return [*rows, ("method", method_in_words(result))]
+
+
+def _figures(result: Result, schedule: Schedule) -> list[tuple[str, str]]:
+    instance, asked = result.instance, {result.minimised, result.then.minimised if result.then else None}
+    rows = [("cycle time", time_figure(schedule.cycle_time, instance))]
+    if (rate := pieces_per_hour(schedule)) is not None:
+        hourly = f"{float(rate):.3g}" if rate < 100 else f"{float(rate):.0f}"
+        finished = [job.name for job in products(instance)]
+        which = f" ({listing(finished)})" if len(finished) < len(instance.jobs) else ""
+        rows.append(("output", f"{hourly} pieces per hour{which}, {pieces_per_cycle(instance)} in each cycle"))
+    hurrying = cost_of_hurrying(schedule)
+    if hurrying or asked & {"cost", "priced"}:
+        in_windows = schedule.cost - hurrying
+        share = f", of which {figure(in_windows)} is time below the middle of windows" if in_windows else ""
+        rows.append(("cost", figure(schedule.cost) + share))
+    if "flow_time" in asked and result.analysis:
+        pieces = f"{float(result.analysis.work_in_process):.2f} pieces in process"
+        rows.append(("flow time", f"{time_figure(result.flow_time, instance)} in all, {pieces}"))
+    if result.minimised in ("priced", "custom"):
+        rows.append(("objective", figure(result.objective)))
     return rows
+
+
+def method_in_words(result: Result) -> str:
+    return f"{result.method}, {result.durations} durations, {result.runtime:.2f} s"
+
+
+def _schedules(result: Result, word: str = "no schedule") -> str:
+    """The schedules that a claim is about. An open model knows only those on its grid and within its horizon."""
+    return f"{word} {result.scope}" if result.scope else word
+
+
+def _under(result: Result) -> str:
+    count = len(result.constraints)
+    return "" if not count else " under your constraint" if count == 1 else f" under your {count} constraints"
+
+
+def status_in_words(result: Result) -> str:
+    """For a picture, which has no room for the whole verdict."""
+    return result.status + (_under(result) or (" on the model's grid" if result.scope else ""))
 
 
 def verdict(result: Result) -> str:
@@ -61,12 +99,16 @@ def verdict(result: Result) -> str:
     if not result.schedule:
         return _without_schedule(result)
     repeats = f"The shop can repeat its mix every {time_in_words(result.schedule.cycle_time, result.instance)}"
-    hurrying = f", at a cost of {figure(result.cost)} for hurrying" if result.cost else ""
+    cost = cost_of_hurrying(result.schedule)
+    hurrying = f", at a cost of {figure(cost)} for hurrying" if cost else ""
     return f"{repeats}{hurrying}. {_quality(result)}"
 
 
 def advice(result: Result) -> str:
     """What a run that ended without a proof leaves open, and what to try. Empty for any other result."""
+    if result.constraints or result.scope:
+        # The commands know nothing of an open model, so their flags would solve another problem.
+        return ""
     if result.status == "unknown":
         return _advice_without_schedule(result)
     # Only a search records its bounds. The order that `evaluate` or `check` is given was never meant to be the best.
@@ -87,20 +129,31 @@ def advice(result: Result) -> str:
 
 
 def _quality(result: Result) -> str:
-    instance, objective = result.instance, objective_name(result)
-    is_time = result.minimised == "cycle_time"
-    bound = time_figure(result.lower_bound, instance) if is_time else figure(result.lower_bound)
+    instance, objective, under = result.instance, objective_name(result), _under(result)
+    bound = objective_figure(result.lower_bound, result.minimised, instance)
     if result.bounds is not None:
         return f"That is the least for this order; no order can go below {bound}."
-    limit = result.cycle_time_limit
+    limit, then = result.cycle_time_limit, result.then
     within = "" if limit is None else f" within a cycle time of {time_figure(limit, instance)}"
+    none_better = f"{_schedules(result)}{within} has a {_better(result.minimised)} {objective}"
     if result.status == "optimal":
-        return f"This is proved optimal: no schedule{within} has a {'shorter' if is_time else 'lower'} {objective}."
+        second = f", and none as fast has a {_better(then.minimised)} {OBJECTIVES[then.minimised]}" if then else ""
+        return f"This is proved optimal{under}: {none_better}{second}."
+    if then and result.minimised in result.proved:
+        least = objective_figure(then.lower_bound, then.minimised, instance)
+        second = f"A {_better(then.minimised)} {OBJECTIVES[then.minimised]} may be possible, but none below {least}"
+        return f"The cycle time is proved{under}: {none_better}. {second}."
     if result.lower_bound == result.objective:
         return f"Its {objective} equals the lower bound."
     if result.lower_bound is None:
         return "A better schedule may exist."
-    return f"A better schedule may exist, but none{within} has a {objective} below {bound}."
+    return (
+        f"A better schedule may exist, but{under} {_schedules(result, 'none')}{within} has a {objective} below {bound}."
+    )
+
+
+def _better(minimised: str) -> str:
+    return "shorter" if minimised in ("cycle_time", "flow_time") else "lower"
 
 
 def _without_schedule(result: Result) -> str:
@@ -112,7 +165,7 @@ def _without_schedule(result: Result) -> str:
     else:
         found = f" The best cycle time found is {time_figure(best, instance)}."
     if result.status == "infeasible":
-        return f"No schedule meets {goal}. This is proved.{found}"
+        return f"{_schedules(result, 'No schedule')} meets {goal}. This is proved{_under(result)}.{found}"
     return f"No schedule that meets {goal} was found in time, nor a proof that there is none.{found}"
 
 
@@ -123,3 +176,99 @@ def _advice_without_schedule(result: Result) -> str:
     if result.best_cycle_time is not None:
         tries.append(f"--cycle-time {result.best_cycle_time}, which is known to be possible")
     return f"Try {', or '.join(tries)}."
+
+
+def limiting_cycle(result: Result) -> Cycle | None:
+    """The critical cycle, unless the user's own constraints, which H(π) lacks, may be what limits the cycle time."""
+    cycle = result.critical_cycle
+    return None if cycle and result.constraints and cycle.cycle_time != result.cycle_time else cycle
+
+
+def critical_path(analysis: Analysis) -> list[str]:
+    """The operations of the critical cycle, back to the first."""
+    instance, cycle = analysis.schedule.instance, analysis.critical_cycle
+    names = [instance.operations[op].name for op in cycle.operations[:_MOST_STEPS]]
+    return [*names, names[0] if len(cycle.arcs) <= _MOST_STEPS else "..."]
+
+
+def limit_in_words(analysis: Analysis) -> str:
+    """Why the cycle cannot be shorter in this order and at these durations."""
+    schedule, cycle = analysis.schedule, analysis.critical_cycle
+    cause = _shared_bottleneck(analysis) or _machine_bottleneck(analysis) or _chain(analysis)
+    if cycle.cycle_time < schedule.cycle_time:
+        cause += f", so the same order could repeat every {time_in_words(cycle.cycle_time, schedule.instance)}"
+    return cause + "."
+
+
+def _shared_bottleneck(analysis: Analysis) -> str | None:
+    """An operator or a vehicle that is never idle, even if the critical cycle found is another of the same length."""
+    instance, needed = analysis.schedule.instance, analysis.critical_cycle.cycle_time
+    for name in [*instance.operators, *vehicle_units(instance)]:
+        work, empty = analysis.utilisation[name], analysis.setup_share[name]
+        if needed and (work + empty) * analysis.schedule.cycle_time == needed:
+            if name in instance.operators:
+                return _bottleneck(analysis, _called("operator", name), "the operations that need it")
+            return _bottleneck(
+                analysis, _called("vehicle", name), "its loaded and empty runs" if empty else "its moves"
+            )
+    return None
+
+
+def _machine_bottleneck(analysis: Analysis) -> str | None:
+    """A machine around whose sequence the critical cycle runs."""
+    schedule, cycle = analysis.schedule, analysis.critical_cycle
+    instance, kinds = schedule.instance, {arc.kind for arc in cycle.arcs}
+    if kinds <= {"machine", "wrap"}:
+        name = instance.machines[schedule.machines[cycle.operations[0]]]
+        has_setups = any(arc.lag for arc in cycle.arcs)
+    elif "blocking" in kinds and len(names := set(filter(None, cycle.resources))) == 1:
+        (name,) = names
+        has_setups = bool(analysis.setup_share[name])
+        held = analysis.utilisation[name] + analysis.setup_share[name] + analysis.blocked_share[name]
+        if held < 1 or not kinds <= {"machine", "wrap", "blocking", "route"}:
+            return None
+    else:
+        return None
+    parts = ["its operations", "its setups"] if has_setups else ["its operations"]
+    if (instance.vehicles or "blocking" in kinds) and analysis.blocked_share[name]:
+        parts.append("its blocked time")
+    return _bottleneck(analysis, _called("machine", name), listing(parts))
+
+
+def _bottleneck(analysis: Analysis, resource: str, work: str) -> str:
+    time = time_in_words(analysis.critical_cycle.cycle_time, analysis.schedule.instance)
+    return f"{resource[0].upper()}{resource[1:]} is the bottleneck: {work} take {time} in each cycle"
+
+
+def _called(kind: str, name: str) -> str:
+    return f"the {name}" if name.lower() == kind else f"{kind} {name}"
+
+
+def _chain(analysis: Analysis) -> str:
+    schedule, cycle = analysis.schedule, analysis.critical_cycle
+    instance, count = schedule.instance, len(set(cycle.operations))
+    machines = listing(list(dict.fromkeys(instance.machines[schedule.machines[op]] for op in cycle.operations)))
+    ties = _ties(instance, cycle)
+    tied = f", tied together by {listing(ties)}," if ties else ""
+    cycles = "one cycle" if cycle.height == 1 else f"{cycle.height} cycles"
+    return (
+        f"A chain of {counted(count, 'operation')} on {machines}{tied} "
+        f"takes {time_in_words(cycle.length, instance)} and has to fit into {cycles}"
+    )
+
+
+def _ties(instance: Instance, cycle: Cycle) -> list[str]:
+    """What the chain waits for, beyond routes and machines."""
+    kinds, vehicles = {arc.kind for arc in cycle.arcs}, vehicle_units(instance)
+    shared = dict.fromkeys(filter(None, shared_resources(cycle)))
+    ties = [_called("vehicle" if name in vehicles else "operator", name) for name in shared]
+    pallets = (instance.jobs[instance.operations[arc.tail].job].name for arc in cycle.arcs if arc.kind == "pallet")
+    if jobs := list(dict.fromkeys(pallets)):
+        ties.append(f"the pallets of {listing(jobs)}")
+    if "blocking" in kinds:
+        ties.append("the lack of buffers")
+    if "wait" in kinds:
+        ties.append("the maximum waits")
+    if "cycles_in_shop" in kinds:
+        ties.append(f"the limit of {instance.cycles_in_shop} on the cycles in the shop")
+    return ties

@@ -1,15 +1,18 @@
 """The words and figures that every kind of output shares."""
 
 import unicodedata
+from collections.abc import Sequence
 from fractions import Fraction
 
 from cpmodels._result.result import Result
 from cpmodels._result.units import unit_in_words
-from graph_eval import Instance, Schedule
+from graph_eval import Instance, Job, Operation, Schedule
 from graph_eval.shop.exact import show
 from graph_eval.shop.instance import TIME_UNITS
 
-_MOST_NAMES = 12
+OBJECTIVES = {"cycle_time": "cycle time", "cost": "cost", "flow_time": "flow time"}
+
+_MOST_NAMES, _MOST_LINES = 12, 30
 _DIRECTION_MARKS = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
 
@@ -43,8 +46,14 @@ def with_unit(label: str, instance: Instance) -> str:
     return f"{label} ({instance.time_unit})" if instance.time_unit else label
 
 
+def products(instance: Instance) -> list[Job]:
+    """The jobs that leave the shop. One whose end is linked to another job is a component of that job."""
+    return list(instance.jobs)
+
+
 def pieces_per_cycle(instance: Instance) -> int:
-    return sum(job.quantity for job in instance.jobs)
+    """Finished products, without their components."""
+    return sum(job.quantity for job in products(instance))
 
 
 def pieces_per_hour(schedule: Schedule) -> Fraction | None:
@@ -52,6 +61,19 @@ def pieces_per_hour(schedule: Schedule) -> Fraction | None:
     if not (unit and schedule.cycle_time):
         return None
     return pieces_per_cycle(schedule.instance) * TIME_UNITS["h"] / (schedule.cycle_time * TIME_UNITS[unit])
+
+
+def hurried(schedule: Schedule) -> dict[int, Fraction]:
+    """The time that each hurried operation saves. Any time within a window is as good as another, and no hurry."""
+    return {op: saved for op, saved in schedule.hurried if not _is_window(schedule.instance.steps[op])}
+
+
+def cost_of_hurrying(schedule: Schedule) -> Fraction:
+    return sum((schedule.instance.operations[op].cost * saved for op, saved in hurried(schedule).items()), Fraction(0))
+
+
+def _is_window(step: Operation) -> bool:
+    return step.cost == 1 and all(2 * option.suggested == option.min + option.max for option in step.options)
 
 
 def piece_name(instance: Instance, op: int) -> str:
@@ -71,12 +93,21 @@ def percent(share: Fraction | float, places: int = 0) -> str:
 
 
 def objective_name(result: Result) -> str:
-    priced = f"{show(result.cycle_cost or 0)} × cycle time + cost"
-    return {"cycle_time": "cycle time", "cost": "cost", "priced": priced}.get(
-        result.minimised, "value of the objective"
-    )
+    if result.minimised == "priced":
+        return f"{show(result.cycle_cost or 0)} × cycle time + cost"
+    return OBJECTIVES.get(result.minimised, "value of the objective")
+
+
+def objective_figure(value: Fraction | None, minimised: str, instance: Instance) -> str:
+    return time_figure(value, instance) if minimised in ("cycle_time", "flow_time") else figure(value)
 
 
 def listing(names: list[str]) -> str:
     shown = names if len(names) <= _MOST_NAMES else [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def shortened(lines: Sequence[str]) -> list[str]:
+    """A model may have thousands of constraints, and the JSON has them all."""
+    more = len(lines) - _MOST_LINES
+    return [*lines[:_MOST_LINES], f"and {more:,} more"] if more > 1 else list(lines)

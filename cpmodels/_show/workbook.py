@@ -1,8 +1,11 @@
-"""The planner's workbook: the schedule, a summary, utilisation, and a list for each machine, operator and vehicle."""
+"""Workbooks to read and to print. That of a result has the schedule, a summary, and a list for each resource."""
 
 import io
 import re
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from datetime import datetime
 from fractions import Fraction
 from typing import Any
 
@@ -12,25 +15,25 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from cpmodels._files.json_text import approximately
-from cpmodels._files.results import named_figures
-from cpmodels._files.schedule_table import schedule_table
+from cpmodels._files.results import named_figures, schedule_table
 from cpmodels._files.workbooks import text_cell
 from cpmodels._result.result import Result
-from cpmodels._show import tables
-from cpmodels._show.limits import limit_in_words
-from cpmodels._show.tables import Share, Value
+from cpmodels._show import tables, verdicts
+from cpmodels._show.tables import Section, Share, Value
 from cpmodels._show.timelines import timelines
-from cpmodels._show.verdicts import advice, size_in_words, verdict
-from cpmodels._show.wording import objective_name, pieces_per_cycle, pieces_per_hour, printable
+from cpmodels._show.wording import objective_name, pieces_per_cycle, pieces_per_hour, printable, shortened
+from graph_eval import InputError
 
 Cells = Sequence[Sequence[Value | float]]
 
 # Beyond this many, tabs are of no use, and the schedule's filter finds a machine's rows sooner.
-_MOST_LISTS = 200
+MOST_LISTS = 200
 # The lists double the time that it takes to write a workbook, which is seconds from here on.
 _MOST_OPERATIONS_IN_LISTS = 20_000
 _LONGEST_TITLE = 31
-_TIMES = frozenset(["cycle_time", "cycle_time_limit", "best_cycle_time", "makespan"])
+_TIMES = frozenset(["cycle_time", "cycle_time_limit", "best_cycle_time", "makespan", "flow_time"])
+# Such text can be taken for nothing else, and is written much sooner without a cell of its own.
+_PLAIN_TEXT = re.compile(r"[^\W_](?:[^\W_]|[ #.,:-])*")
 _WIDEST_COLUMN, _ROWS_MEASURED, _LINE_POINTS = 90, 2000, 15
 _BOLD, _HEADER_FILL = Font(name="Calibri", size=11, bold=True), PatternFill("solid", fgColor="DDE5EE")
 # The indent keeps the header clear of the filter's button.
@@ -38,62 +41,86 @@ _ABOVE_NUMBERS = Alignment(horizontal="right", indent=2)
 _WRAPPED = Alignment(horizontal="left", vertical="top", wrap_text=True)
 
 
-def planner_workbook(result: Result) -> bytes:
-    book = openpyxl.Workbook(write_only=True)
-    # Programs that name no sheet read the first, and since release 0.1.0 that is the schedule.
-    _add_table(book.create_sheet("schedule"), schedule_table(result))
-    _add_summary(book.create_sheet("summary"), result)
+class Summary(list[tuple[str, Value]]):
+    """Rows of a label and its value. Those that are ``times`` show the ``unit``."""
+
+    def __init__(self, rows: Sequence[tuple[str, Value]], unit: str | None = None, times: Collection[str] = ()) -> None:
+        super().__init__(rows)
+        self.units = dict.fromkeys(times, unit)
+
+
+def result_workbook(result: Result, sections: Sequence[Section] = ()) -> bytes:
+    # Programs that name no sheet read the first, and that has always been the schedule.
+    sheets: list[tuple[str, Cells]] = [("schedule", schedule_table(result)), ("summary", _summary(result, sections))]
+    sheets += [(section.name, section.rows) for section in sections]
     if result.analysis and result.schedule:
-        _add_table(book.create_sheet("utilisation"), tables.utilisation_rows(result.analysis))
+        sheets.append(("utilisation", tables.utilisation_rows(result.analysis)))
         lines = timelines(result.schedule)
-        if len(lines) > _MOST_LISTS or len(result.instance.operations) > _MOST_OPERATIONS_IN_LISTS:
-            lines = [line for line in lines if line.kind != "machine"][:_MOST_LISTS]
-        for line in lines:
-            sheet = book.create_sheet(_free_title(line.name, book.sheetnames))
-            _add_table(sheet, tables.timetable_rows(result.schedule, line))
-    return _as_bytes(book)
+        if len(lines) > MOST_LISTS or len(result.instance.operations) > _MOST_OPERATIONS_IN_LISTS:
+            lines = [line for line in lines if line.kind != "machine"][:MOST_LISTS]
+        sheets += [(line.name, tables.timetable_rows(result.schedule, line)) for line in lines]
+    return workbook(sheets)
 
 
-def single_table(title: str, rows: Cells) -> bytes:
-    book = openpyxl.Workbook(write_only=True)
-    _add_table(book.create_sheet(title), rows)
-    return _as_bytes(book)
-
-
-def _as_bytes(book: Any) -> bytes:
-    output = io.BytesIO()
-    book.save(output)
+def workbook(sheets: Sequence[tuple[str, Cells]]) -> bytes:
+    """A sheet for each name and table."""
+    book, output = openpyxl.Workbook(write_only=True), io.BytesIO()
+    try:
+        for name, rows in sheets:
+            sheet = book.create_sheet(_free_title(name, book.sheetnames))
+            _lay_out(sheet, rows)
+            if isinstance(rows, Summary):
+                _add_summary(sheet, rows)
+            else:
+                _add_table(sheet, rows)
+            # Each open sheet takes a file handle.
+            sheet.close()
+        book.save(output)
+    except OSError as error:
+        _discard(book)
+        folder = f"the temporary folder {tempfile.tempdir}" if tempfile.tempdir else "a temporary folder"
+        raise InputError(f"cannot write the workbook, which is built in {folder}: {error.strerror or error}") from None
     return output.getvalue()
 
 
-def _summary(result: Result) -> Cells:
+def _discard(book: Any) -> None:
+    """Else openpyxl keeps its temporary files, and fails once more, aloud, when it is collected."""
+    for sheet in book.worksheets:
+        rows, writer = vars(sheet).get("_rows"), vars(sheet).get("_writer")
+        for close in filter(None, [rows and rows.close, writer and writer.close, writer and writer.cleanup]):
+            with suppress(OSError, ValueError):
+                close()
+
+
+def _summary(result: Result, sections: Sequence[Section]) -> Summary:
     """The first rows have the names of the JSON result, by which programs look them up."""
-    instance, schedule = result.instance, result.schedule
+    instance, schedule, analysis = result.instance, result.schedule, result.analysis
     named: dict[str, Value] = {"instance": instance.name, "status": result.status, **named_figures(result)}
-    figures: dict[str, Value] = {
-        "unit of time": instance.time_unit,
-        "pieces per cycle": pieces_per_cycle(instance),
-        "pieces per hour": pieces_per_hour(schedule) if schedule else None,
-        "minimised": objective_name(result),
-        "gap": None if result.gap is None else Share(Fraction(result.gap)),
-        "verdict": verdict(result),
-        "what limits the cycle": limit_in_words(result.analysis) if result.analysis else None,
-        "what to try": advice(result) or None,
-        "shop": size_in_words(instance),
-        "method": f"{result.method}, {result.durations} durations, {result.runtime:.2f} s",
-        "editing": 'cpmodels check reads the sheet "schedule". The other sheets do not follow changes to it.',
-    }
-    rows = [[label, value] for label, value in figures.items() if value is not None]
-    return [*named.items(), *rows, *(["note", note] for note in result.notes)]
+    has_limit = analysis and verdicts.limiting_cycle(result)
+    rows: list[tuple[str, Value]] = [
+        ("unit of time", instance.time_unit),
+        ("pieces per cycle", pieces_per_cycle(instance)),
+        ("pieces per hour", pieces_per_hour(schedule) if schedule else None),
+        ("minimised", objective_name(result)),
+        ("gap", None if result.gap is None else Share(Fraction(result.gap))),
+        ("verdict", verdicts.verdict(result)),
+        *(("your constraint", constraint) for constraint in shortened(result.constraints)),
+        *(("note", note) for note in result.notes),
+        ("what limits the cycle", verdicts.limit_in_words(analysis) if analysis and has_limit else None),
+        ("what to try", verdicts.advice(result) or None),
+        *((section.title, section.text or None) for section in sections),
+        ("shop", verdicts.size_in_words(instance)),
+        ("method", verdicts.method_in_words(result)),
+        ("editing", 'cpmodels check reads the sheet "schedule". The other sheets do not follow changes to it.'),
+    ]
+    times = _TIMES | {"objective", "lower_bound"} if result.minimised in _TIMES else _TIMES
+    return Summary([*named.items(), *(row for row in rows if row[1] is not None)], instance.time_unit, times)
 
 
-def _add_summary(sheet: Any, result: Result) -> None:
-    rows, unit = _summary(result), result.instance.time_unit
-    times = _TIMES | {"objective", "lower_bound"} if result.minimised == "cycle_time" else _TIMES
-    _lay_out(sheet, rows)
+def _add_summary(sheet: Any, rows: Summary) -> None:
     for number, (label, value) in enumerate(rows, 1):
         cells = [_cell(sheet, label), _cell(sheet, value)]
-        if unit and label in times:
+        if unit := rows.units.get(label):
             cells[1].number_format += f'" {unit}"'
         cells[0].font = _BOLD
         cells[0].alignment = cells[1].alignment = _WRAPPED
@@ -103,7 +130,6 @@ def _add_summary(sheet: Any, result: Result) -> None:
 
 
 def _add_table(sheet: Any, rows: Cells) -> None:
-    _lay_out(sheet, rows)
     sheet.print_title_rows = "1:1"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(rows[0]))}{len(rows)}"
     header = [_cell(sheet, label) for label in rows[0]]
@@ -113,7 +139,13 @@ def _add_table(sheet: Any, rows: Cells) -> None:
             cell.alignment = _ABOVE_NUMBERS
     sheet.append(header)
     for row in rows[1:]:
-        sheet.append([value if value is None or type(value) is int else _cell(sheet, value) for value in row])
+        sheet.append([value if _is_plain(value) else _cell(sheet, value) for value in row])
+
+
+def _is_plain(value: Value | float) -> bool:
+    return (
+        value is None or isinstance(value, int | datetime) or bool(type(value) is str and _PLAIN_TEXT.fullmatch(value))
+    )
 
 
 def _lay_out(sheet: Any, rows: Cells) -> None:

@@ -6,11 +6,10 @@ import cpmodels
 from cpmodels._files.content import suffix_among
 from cpmodels._files.files import located
 from cpmodels._files.results import analysis_document
-from cpmodels._files.solution_parts import Solution
-from cpmodels._files.solutions import read_solution
+from cpmodels._files.solutions import Solution, read_solution
 from cpmodels._result.result import Result
 from cpmodels._show.text import describe_analysis
-from cpmodels._show.wording import figure, printable, time_figure
+from cpmodels._show.wording import cost_of_hurrying, figure, printable, time_figure
 from cpmodels._solve.verdict import Verdict, judge, result_of
 from cpmodels.cli._console import plotting, print_json, require_outputs, tell
 from cpmodels.cli._reading import read_instance
@@ -87,7 +86,7 @@ def _in_words(verdict: Verdict, instance: Instance) -> list[str]:
     if count := len(verdict.violations):
         return [f"invalid: {count} violation{'s' * (count > 1)} {at}", *(f"  {v}" for v in verdict.violations)]
     lines = [f"valid: every constraint holds {at}"]
-    if verdict.schedule and verdict.schedule.cost:
+    if verdict.schedule and cost_of_hurrying(verdict.schedule):
         lines.append(f"The cost is {figure(verdict.schedule.cost)}.")
     if verdict.least is not None and verdict.least != verdict.cycle_time:
         lines.append(f"The order's own least cycle time is {time_figure(verdict.least, instance)}.")

@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from cpmodels._files.json_text import dump
 from cpmodels._result.result import Result
-from cpmodels._show.programme import save_programme
-from cpmodels._show.time_way import chosen_vehicle, used_vehicles
+from cpmodels._show.chart import chosen_vehicle, used_vehicles
+from cpmodels._show.saving import save_programme
 from cpmodels.cli._console import plotting, tell
 from graph_eval import InputError, Instance, Order
 from graph_eval.shop.exact import to_count
@@ -30,20 +30,23 @@ def require_presentable(instance: Instance, options: Namespace) -> None:
 
 
 def present(result: Result, options: Namespace) -> None:
-    """A closed pipe must not cost the files, and a file that cannot be written must not cost the text."""
+    """A closed pipe must not cost the files, and a file that cannot be written must cost no other output."""
     try:
-        _write_files(result, options)
+        try:
+            if options.programme is not None:
+                _write_programme(result, options.programme)
+        finally:
+            if options.plot:
+                _plot(result, options)
     finally:
         print(dump(result.to_dict()) if options.json else result)
 
 
-def _write_files(result: Result, options: Namespace) -> None:
-    if options.programme is not None and result.schedule:
-        save_programme(result, options.programme)
-    elif options.programme is not None:
-        tell(f"warning: there is no schedule, so {options.programme} was not written")
-    if options.plot:
-        _plot(result, options)
+def _write_programme(result: Result, path: str) -> None:
+    if result.schedule:
+        save_programme(result, path)
+    else:
+        tell(f"warning: there is no schedule, so {path} was not written")
 
 
 def plot_conflict(instance: Instance, order: Order, options: Namespace) -> None:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from cpmodels._files.content import suffix_among
 from cpmodels._files.files import PathLike, warn, write_atomically
-from cpmodels._show.formats import PICTURE_SUFFIXES
+from cpmodels._show.saving import PICTURE_SUFFIXES
 from cpmodels._show.wording import printable
 
 INK, GREY, BLUE, RED = "#1d232a", "#6b7580", "#2b6cb0", "#c62828"

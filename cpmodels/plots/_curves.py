@@ -8,6 +8,8 @@ from cpmodels._show.wording import objective_name, with_unit
 from cpmodels.plots._canvas import BLUE, GREY, RED, axes, finish, literal
 from graph_eval import InputError
 
+_MOST_LABELS = 15
+
 
 def bounds(result: Result, ax: Axes | None = None) -> Axes:
     """The best objective and the proved bound, over the time of a run."""
@@ -34,8 +36,22 @@ def bounds(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def tradeoff(curve: Tradeoff, ax: Axes | None = None) -> Axes:
-    """Cost against cycle time. Between two points only the earlier one's cost is certain, hence the staircase."""
+    """Cost against cycle time: the points that were solved, or the exact curve with its jumps."""
     ax = axes(ax, 7, 4)
+    if curve.segments:
+        _draw_segments(ax, curve)
+    else:
+        _draw_points(ax, curve)
+    ax.margins(0.08)
+    # Many segments share each label.
+    handles = {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    ax.legend(handles.values(), handles.keys(), frameon=False)
+    instance = curve.points[0].instance
+    return finish(ax, f"{literal(instance.name)}: cost against cycle time", with_unit("cycle time", instance), "cost")
+
+
+def _draw_points(ax: Axes, curve: Tradeoff) -> None:
+    """Between two points only the earlier one's cost is certain, hence the staircase."""
     points = [(float(point.cycle_time_limit or 0), float(point.cost or 0), point) for point in curve.points]
     ax.step(
         [x for x, _, _ in points], [y for _, y, _ in points], where="post", color=GREY, linewidth=0.8, linestyle=":"
@@ -48,12 +64,28 @@ def tradeoff(curve: Tradeoff, ax: Axes | None = None) -> Axes:
             ax.plot(*zip(*part, strict=True), "o", color=BLUE, markerfacecolor=fill, label=name, zorder=3)
     for x, y, point in points:
         ax.vlines(x, float(point.lower_bound or 0), y, color=BLUE, linewidth=1)
-        if len(points) <= 15:
+        if len(points) <= _MOST_LABELS:
             ax.annotate(f"{y:.5g}", (x, y), xytext=(5, 5), textcoords="offset points", fontsize=8)
-    ax.margins(0.08)
-    ax.legend(frameon=False)
-    instance = curve.points[0].instance
-    return finish(ax, f"{literal(instance.name)}: cost against cycle time", with_unit("cycle time", instance), "cost")
+
+
+def _draw_segments(ax: Axes, curve: Tradeoff) -> None:
+    corners: dict[float, float] = {}
+    for segment in curve.segments:
+        times, costs, lower = (
+            [float(end) for end in ends] for ends in (segment.cycle_time, segment.cost, segment.lower_bound)
+        )
+        if segment.proved:
+            ax.plot(times, costs, color=BLUE, label="proved least cost")
+        else:
+            ax.plot(times, costs, color=BLUE, linestyle="dashed", label="best found")
+            ax.fill_between(times, lower, costs, color=BLUE, alpha=0.15, linewidth=0, label="not yet excluded")
+        if (above := corners.get(times[0], costs[0])) > costs[0]:
+            ax.vlines(times[0], costs[0], above, color=GREY, linestyle="dotted", label="jump: the lower cost holds")
+            ax.plot(times[0], above, "o", color=BLUE, markerfacecolor="white", markersize=5, zorder=3)
+        corners |= zip(times, costs, strict=True)
+    ax.plot(list(corners), list(corners.values()), "o", color=BLUE, markersize=5, zorder=3)
+    for time, cost in corners.items() if len(corners) <= _MOST_LABELS else ():
+        ax.annotate(f"{cost:.5g}", (time, cost), xytext=(5, 5), textcoords="offset points", fontsize=8)
 
 
 def gaps(campaign: Campaign, ax: Axes | None = None) -> Axes:

@@ -12,11 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from cpmodels._result.result import Result
-from cpmodels._show.chart import MEANINGS, Bar, Chart, JobChart, MachineChart
-from cpmodels._show.colours import vehicle_colour
+from cpmodels._show.chart import MEANINGS, Bar, Chart, JobChart, MachineChart, TimeWayChart, vehicle_colour
 from cpmodels._show.labels import LINE_HEIGHT, text_width
-from cpmodels._show.time_way import TimeWayChart
 from cpmodels._show.timelines import Kind
+from cpmodels._show.verdicts import limiting_cycle, status_in_words
 from cpmodels._show.wording import time_figure, with_unit
 from cpmodels.plots._canvas import GREY, INK, axes, finish, literal
 from graph_eval import Analysis, InputError, Schedule
@@ -60,22 +59,23 @@ def gantt(
         raise InputError(f"a Gantt chart is by machine or by job, not by {shorten(by)}")
     if by == "job" and cycles is not None:
         raise InputError("the view by job follows the pieces of one cycle, so it takes no number of cycles")
-    analysis = _analysis_of(schedule)
-    return _draw(JobChart(analysis) if by == "job" else MachineChart(analysis, cycles), schedule, ax)
+    timed = _schedule_of(schedule)
+    critical = limiting_cycle(schedule) if isinstance(schedule, Result) else Analysis(timed).critical_cycle
+    return _draw(JobChart(timed, critical) if by == "job" else MachineChart(timed, critical, cycles), schedule, ax)
 
 
 def time_way(
     schedule: Result | Schedule, ax: Axes | None = None, *, vehicle: str | None = None, cycles: int | None = None
 ) -> Axes:
     """The stations along a hoist's track, and its way between them. Name the ``vehicle`` if the shop has several."""
-    return _draw(TimeWayChart(_analysis_of(schedule), vehicle, cycles), schedule, ax)
+    return _draw(TimeWayChart(_schedule_of(schedule), vehicle, cycles), schedule, ax)
 
 
-def _analysis_of(source: Result | Schedule) -> Analysis:
-    analysis = source.analysis if isinstance(source, Result) else Analysis(source)
-    if analysis is None:
+def _schedule_of(source: Result | Schedule) -> Schedule:
+    schedule = source.schedule if isinstance(source, Result) else source
+    if schedule is None:
         raise InputError("there is no schedule to draw")
-    return analysis
+    return schedule
 
 
 def _draw(chart: Chart, source: Result | Schedule, given: Axes | None) -> Axes:
@@ -86,7 +86,7 @@ def _draw(chart: Chart, source: Result | Schedule, given: Axes | None) -> Axes:
     _set_axes(ax, chart)
     _draw_bars(ax, chart)
     _draw_ways(ax, chart)
-    status = f", {source.status}" if isinstance(source, Result) else ""
+    status = f", {status_in_words(source)}" if isinstance(source, Result) else ""
     cycle_time = time_figure(chart.schedule.cycle_time, chart.instance)
     finish(
         ax, f"{literal(chart.instance.name, 60)}: cycle time {cycle_time}{status}", with_unit("time", chart.instance)

@@ -12,8 +12,7 @@ from matplotlib.patches import FancyArrowPatch
 from numpy.typing import NDArray
 
 from cpmodels._result.units import to_time
-from cpmodels._show.colours import job_colour
-from cpmodels._show.time_way import used_vehicles
+from cpmodels._show.chart import job_colour, used_vehicles
 from cpmodels._show.wording import piece_name, time_figure
 from cpmodels.plots._canvas import BLUE, GREY, INK, RED, axes, literal
 from graph_eval import Arc, Cycle, Evaluator, InfeasibleOrder, InputError, Instance, as_order, h_arcs, label
