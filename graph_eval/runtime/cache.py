@@ -22,6 +22,7 @@ import numpy as np
 from numba.core import config, serialize, types
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 from graph_eval.runtime.cache_folders import OWN_FOLDER, cache_folders
 from graph_eval.runtime.sources import source_digest
@@ -47,7 +48,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
         name = self._file_name(signature)
         for folder in cache_folders().to_read:
             if content := _read(folder / name):
-                context.refresh()
+                # Numba would also import all its implementations here, and SciPy, which only a compilation needs.
+                rtsys.initialize(context)
                 return CompileResult._rebuild(context, *pickle.loads(content))
         return None
 

@@ -44,7 +44,7 @@ def _candidates() -> Iterator[Path]:
 
 
 def _can_write(folder: Path) -> bool:
-    """By one attempt. On Windows `tempfile` takes a refusal for a clash of names, and tries two billion others."""
+    """By one attempt. On Windows `tempfile` takes a refusal for a clash of names, and tries another without end."""
     probe = folder / f"{uuid.uuid4().hex}.tmp"
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -8,7 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from numba.core import event
+from numba.core import config, event
+
+from graph_eval.shop.errors import InputError
 
 WarmUp = Callable[[], None]
 
@@ -41,6 +43,17 @@ class _Listener(event.Listener):  # type: ignore[misc]
     def on_end(self, _event: Any) -> None:
         if not _probe.is_on:
             self._ended()
+
+
+def _refuse_to_compile() -> None:
+    raise InputError(
+        "this needs compiled code, and NUMBA_DISABLE_JIT forbids compiling it; unset that variable, or fill the cache "
+        'without it first: python -c "import graph_eval; graph_eval.compile_kernels()"'
+    )
+
+
+if getattr(config, "DISABLE_JIT", False):
+    event.register("numba:compile", _Listener(_refuse_to_compile, bool))
 
 
 @contextmanager
