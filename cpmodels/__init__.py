@@ -29,14 +29,18 @@ if TYPE_CHECKING:
     from cpmodels._solve.verdict import read_result
     from graph_eval import (
         Alternative,
+        Hold,
         InfeasibleOrder,
         InputError,
         InputWarning,
         Instance,
         InvalidCertificate,
         Job,
+        Link,
         Machine,
         Operation,
+        Point,
+        Resource,
         Schedule,
         Setup,
         Travel,
@@ -45,6 +49,7 @@ if TYPE_CHECKING:
         check,
         verify,
     )
+    from graph_eval.shop.builder import Route, Shop, Step
 
 __version__ = "0.3.0"
 
@@ -52,21 +57,28 @@ __all__ = [
     "Alternative",
     "Campaign",
     "CpSatModel",
+    "Hold",
     "InfeasibleOrder",
     "InputError",
     "InputWarning",
     "Instance",
     "InvalidCertificate",
     "Job",
+    "Link",
     "Machine",
     "MilpModel",
     "Operation",
+    "Point",
     "Program",
     "Progress",
     "Reference",
+    "Resource",
     "Result",
+    "Route",
     "Schedule",
     "Setup",
+    "Shop",
+    "Step",
     "Tradeoff",
     "Travel",
     "Vehicle",
@@ -94,24 +106,25 @@ __all__ = [
 ]
 
 _HOMES = {
-    "_bench.bench": ["bench"],
-    "_result.campaign": ["Campaign"],
-    "_bench.heuristics": ["Program"],
-    "_open.cpsat.model": ["CpSatModel"],
-    "_open.export": ["export"],
-    "_files.instances": ["read", "read_all", "write"],
-    "_files.solutions": ["read_order"],
-    "_bench.generate": ["generate", "taillard"],
-    "_models.milp.lp": ["lp_model"],
-    "_open.milp.model": ["MilpModel"],
-    "_show.page": ["report"],
-    "_show.programme": ["programme", "save_programme"],
-    "_result.result": ["Result", "Tradeoff"],
-    "_solve.evaluate": ["evaluate"],
-    "_solve.solve": ["Progress", "solve"],
-    "_solve.tradeoff": ["tradeoff"],
-    "_bench.reference": ["Reference", "assert_near_optimal", "best_known"],
-    "_solve.verdict": ["read_result"],
+    "graph_eval.shop.builder": ["Route", "Shop", "Step"],
+    "._bench.bench": ["bench"],
+    "._result.campaign": ["Campaign"],
+    "._bench.heuristics": ["Program"],
+    "._open.cpsat.model": ["CpSatModel"],
+    "._open.export": ["export"],
+    "._files.instances": ["read", "read_all", "write"],
+    "._files.solutions": ["read_order"],
+    "._bench.generate": ["generate", "taillard"],
+    "._models.milp.lp": ["lp_model"],
+    "._open.milp.model": ["MilpModel"],
+    "._show.page": ["report"],
+    "._show.programme": ["programme", "save_programme"],
+    "._result.result": ["Result", "Tradeoff"],
+    "._solve.evaluate": ["evaluate"],
+    "._solve.solve": ["Progress", "solve"],
+    "._solve.tradeoff": ["tradeoff"],
+    "._bench.reference": ["Reference", "assert_near_optimal", "best_known"],
+    "._solve.verdict": ["read_result"],
 }
 
 _outlets.plug_in(
@@ -133,8 +146,8 @@ if not TYPE_CHECKING:
             return import_module("cpmodels.plots")
         if name not in __all__:
             raise AttributeError(f"module 'cpmodels' has no attribute {name!r}")
-        home = next((f"cpmodels.{module}" for module, names in _HOMES.items() if name in names), "graph_eval")
-        return globals().setdefault(name, getattr(import_module(home), name))
+        home = next((module for module, names in _HOMES.items() if name in names), "graph_eval")
+        return globals().setdefault(name, getattr(import_module(home, __name__), name))
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

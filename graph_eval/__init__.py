@@ -21,11 +21,22 @@ from graph_eval.shop.encodings import (
     order_from_priorities,
     order_from_start_times,
 )
-from graph_eval.shop.equipment import Machine, Travel, Vehicle
+from graph_eval.shop.equipment import Machine, Resource, Travel, Vehicle
 from graph_eval.shop.errors import InfeasibleOrder, InputError, InputWarning, InvalidCertificate
 from graph_eval.shop.instance import Arc, Instance, Task
+from graph_eval.shop.links import Hold, Link, Point
 from graph_eval.shop.occupation import VehicleMove
-from graph_eval.shop.order import Arrangement, Order, Turn, as_order, named_order, named_rings
+from graph_eval.shop.order import (
+    Arrangement,
+    HoldTurn,
+    Order,
+    Rotation,
+    Turn,
+    as_order,
+    named_order,
+    named_rings,
+    named_rotations,
+)
 from graph_eval.shop.parts import Alternative, Job, Operation, Setup
 from graph_eval.shop.schedule import Schedule
 
@@ -36,6 +47,8 @@ __all__ = [
     "Arrangement",
     "Cycle",
     "Evaluator",
+    "Hold",
+    "HoldTurn",
     "InfeasibleOrder",
     "InputError",
     "InputWarning",
@@ -43,10 +56,14 @@ __all__ = [
     "InvalidCertificate",
     "Job",
     "KappaBounds",
+    "Link",
     "Machine",
     "Move",
     "Operation",
     "Order",
+    "Point",
+    "Resource",
+    "Rotation",
     "Schedule",
     "SearchResult",
     "Setup",
@@ -70,6 +87,7 @@ __all__ = [
     "label",
     "named_order",
     "named_rings",
+    "named_rotations",
     "order_from_job_permutation",
     "order_from_job_sequences",
     "order_from_priorities",

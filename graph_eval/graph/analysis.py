@@ -13,8 +13,9 @@ from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.interpreting import soonest
 from graph_eval.shop.instance import DurationMode
+from graph_eval.shop.inventory import inventory_of
 from graph_eval.shop.occupation import ResourceUse
-from graph_eval.shop.order import rings_of
+from graph_eval.shop.order import HoldTurn, Rotation, rings_of, rotations_of
 from graph_eval.shop.schedule import Schedule
 
 _OPERATIONS_PER_SLICE = 64
@@ -40,7 +41,10 @@ class Analysis:
 
     @cached_property
     def slack(self) -> tuple[Fraction, ...]:
-        """How much longer each operation, alone and in the same order, may take before T must rise. O(o² log o)."""
+        """How much longer each operation, alone and in the same order, may take before T must rise. O(o² log o).
+
+        It may lead past the operation's max: `slack_within_max` does not.
+        """
         rules, graph = self._graph.rules, self._graph.of(self.schedule.order)
         # A schedule that was rounded by hand may claim a T that is a hair off.
         cycle_time = graph.longest_cycle_time(max(self.schedule.cycle_time, self.critical_cycle.cycle_time))
@@ -62,38 +66,46 @@ class Analysis:
         return tuple(rules.time(room, refinement) + (cycle_time - within) for room in slack.tolist())
 
     @cached_property
+    def slack_within_max(self) -> tuple[Fraction, ...]:
+        """The slack, as far as each operation's max allows it."""
+        rows = zip(self.slack, self.schedule.options, self.schedule.durations, strict=True)
+        return tuple(slack if op.max is None else max(Fraction(0), min(slack, op.max - p)) for slack, op, p in rows)
+
+    @cached_property
     def cycle_times(self) -> dict[str, Fraction]:
         """T(π) of the schedule's order at the min, suggested, PERT and max durations, where any T fits it."""
         modes: tuple[DurationMode, ...] = ("min", "suggested", "pert", "max")
+        if any(option.max is None for step in self.schedule.instance.steps for option in step.options):
+            modes = ("min", "suggested")
         graphs = ((mode, graph_at_hand(Rules.of(self.schedule.instance, mode))) for mode in modes)
         times = ((mode, graph.cycle_time_if_feasible(self.schedule.order)) for mode, graph in graphs)
         return {mode: time for mode, time in times if time is not None}
 
     @cached_property
     def utilisation(self) -> dict[str, Fraction]:
-        """The share of each cycle in which a machine processes, an operator works, or a vehicle carries a piece."""
-        return {resource.name: self._per_cycle(self._work(resource)) for resource in self._resources}
+        """The share of each cycle in which a machine processes, an operator works, or a vehicle carries a piece.
+
+        This and the other shares are the mean over a resource's places.
+        """
+        return {resource.name: self._share(resource, self._work(resource)) for resource in self._resources}
 
     @cached_property
     def setup_share(self) -> dict[str, Fraction]:
-        """The share of each cycle in which a machine is being set up, or a vehicle runs empty."""
+        """The share of each cycle in which a machine is being set up, a vehicle runs empty, or an operator walks."""
         schedule, shares = self.schedule, {}
         sequences = dict(zip(schedule.instance.machines, schedule.order, strict=True))
         sequences |= {name: tuple(op for op, _ in ring) for name, ring in rings_of(schedule.order).items()}
         for resource in self._resources:
-            ring = sequences[resource.name]
-            gaps = (schedule.usage.gap(resource, ring[place - 1], op) for place, op in enumerate(ring))
-            shares[resource.name] = self._per_cycle(sum(gaps, Fraction(0)))
+            turns = tuple(HoldTurn(op, 0) for op in sequences.get(resource.name, ()) if (op, 0) in resource.holds)
+            rotations = rotations_of(schedule.order).get(resource.name, [Rotation(1, turns)])
+            gaps = (schedule.usage.gap(resource, one, other) for group in rotations for one, other, _ in group.pairs())
+            shares[resource.name] = self._share(resource, sum(gaps, Fraction(0)))
         return shares
 
     @cached_property
     def blocked_share(self) -> dict[str, Fraction]:
         """The share of each cycle in which a machine holds a piece that cannot leave, or waits for one on its way."""
-        shares = {}
-        for resource in self._resources:
-            held = sum((release - take for take, release in resource.occupations.values()), Fraction(0))
-            shares[resource.name] = self._per_cycle(held - self._work(resource))
-        return shares
+        return {each.name: self._share(each, _time_held(each) - self._work(each)) for each in self._resources}
 
     @cached_property
     def flow_times(self) -> dict[str, Fraction]:
@@ -122,9 +134,17 @@ class Analysis:
         return self.schedule.usage.resources()
 
     def _work(self, resource: ResourceUse) -> Fraction:
-        if resource.kind == "vehicle":
-            return sum(map(self.schedule.usage.transport, resource.occupations), Fraction(0))
-        return sum((self.schedule.durations[op] for op in resource.occupations), Fraction(0))
+        if resource.kind != "machine":
+            return _time_held(resource)
+        visit = inventory_of(self.schedule.instance).visit
+        return sum((self.schedule.durations[op] for first, _ in resource.holds for op in visit(first)), Fraction(0))
+
+    def _share(self, resource: ResourceUse, time: Fraction) -> Fraction:
+        return self._per_cycle(time) / resource.capacity
 
     def _per_cycle(self, time: Fraction) -> Fraction:
         return time / self.schedule.cycle_time if self.schedule.cycle_time else Fraction(0)
+
+
+def _time_held(resource: ResourceUse) -> Fraction:
+    return sum((release - take for take, release in resource.holds.values()), Fraction(0))

@@ -12,11 +12,14 @@ def h_arcs(instance: Instance, order: OrderLike, durations: Durations = "min") -
     """The arcs of H(π): routes R, machine sequences E(π), wraps F(π) of equation (19), pallets, and a cell's rules.
 
     An `Arc` leads from an end to a start. A wait or a blocked machine ties other ends of two operations together, so
-    its lag holds for the given ``durations`` only. A vehicle's pick-up is no operation, so such shops are refused.
+    its lag holds for the given ``durations`` only. A vehicle's pick-up is no operation, nor is a piece's move into a
+    buffer, so such shops are refused.
     """
     rules = Rules.of(instance, durations)
     if rules.pickups:
         raise InputError("H(π) of a shop with vehicles has a node for each pick-up, so it is no graph of operations")
+    if len(rules.owners) > 2 * rules.size + len(rules.offsets) + (rules.gate is not None):
+        raise InputError("H(π) of a shop with buffers has a node for each leaving, so it is no graph of operations")
     return OrderGraph(ArcTables(rules, rules.arcs), as_order(instance, order)).between_operations()
 
 

@@ -81,9 +81,9 @@ def misfit_error(instance: Instance, cycle: Cycle, needed: Fraction) -> Infeasib
     reasons = {"wait": "max_wait", "blocking": "no buffer"}
     waits = []
     for arc, resource in reversed(list(zip(cycle.arcs, cycle.resources, strict=True))):
-        reason = f"{resource}, blocked" if resource and arc.kind == "blocking" else resource
+        reason = resource + {"blocking": ", blocked", "fifo": ", fifo"}.get(arc.kind, "") if resource else ""
         waits.append((arc.head, arc.tail, reason or reasons.get(arc.kind, arc.kind)))
-    if not cycle.height and not any(arc.kind == "wait" or arc.height for arc in cycle.arcs):
+    if not cycle.height and not any(arc.kind in ("wait", "link", "hold") or arc.height for arc in cycle.arcs):
         return deadlock_error(instance, waits)
     if cycle.height:
         cause = f"it needs at least {show(needed)}, but this chain allows at most {show(cycle.cycle_time)}"

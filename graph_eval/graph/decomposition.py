@@ -23,7 +23,7 @@ def decomposed_cycle_time(
     Fraction(6, 1)
     """
     rules = Rules.of(instance, durations)
-    if rules.shape.mixes:
+    if rules.shape.mixes or not rules.shape.is_monotone:
         raise InputError("where cycles mix, a longer T may not fit, so bisection cannot find T(π); use the graph route")
     graph = labeling_graph(graph_at_hand(rules), order, procedure)
     low, high = Fraction(0), Fraction(rules.total)

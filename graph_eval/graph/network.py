@@ -59,6 +59,7 @@ def order_network(graph: OrderGraph, period: Fraction, prices: Ints, stretch_pri
     first_edge = len(network.room) - 4 * len(pulled)
     longest_edges, stretch_edges = (first_edge + 2 * np.arange(2 * len(pulled))).reshape(2, -1)
     network.room[stretch_edges] = stretch_price
+    network.room[longest_edges[graph.most[pulled] == graph.rules.no_limit]] = 0
     return OrderNetwork(network, graph.arcs.height, refinement, longest_edges, stretch_edges)
 
 

@@ -1,7 +1,7 @@
 """H(π) of one order in any shop: its interval of cycle times, its earliest schedule, and the cycles that limit it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -10,11 +10,10 @@ from itertools import pairwise
 import numpy as np
 
 from graph_eval.graph.cycles import Cycle, closed_cycle, deadlock_error, misfit_error
-from graph_eval.graph.event_arcs import Arcs, ArcTables, Ring, decisions_of
+from graph_eval.graph.event_arcs import Arcs, ArcTables, Ring, decisions_of, rotations_in
 from graph_eval.graph.kernel_layout import Ints
 from graph_eval.graph.positive_cycles import Loop, earliest_times, greatest_period, least_period
-from graph_eval.rules.fields import GATE
-from graph_eval.rules.structure import end_of
+from graph_eval.rules.structure import GATE, ResourceRules, end_of
 from graph_eval.shop.errors import InfeasibleOrder
 from graph_eval.shop.exact import common_denominator, scaled
 from graph_eval.shop.instance import Arc, ArcKind
@@ -36,6 +35,7 @@ class OrderGraph:
         self._fixed_rows = tables.applying(options)
         around, self._before, self._after = tables.around(self._rings)
         self.arcs = Arcs.join(tables.fixed.select(self._fixed_rows), around)
+        self._first_row_of_queues = len(self._fixed_rows) + sum(len(ring.holds) for ring in self._rings)
         rules = self.rules
         self.least, self.wished, self.most = (
             np.array(times, np.int64) for times in (rules.least, rules.wished, rules.most)
@@ -43,6 +43,8 @@ class OrderGraph:
         for unit, sequence in enumerate(order if rules.timings else ()):
             for op in sequence:
                 self.least[op], self.wished[op], self.most[op] = rules.timing(op, unit)
+        #: The pulled operations that have a longest duration.
+        self.limited = self.pulled[self.most[self.pulled] != rules.no_limit]
 
     @property
     def events(self) -> int:
@@ -81,13 +83,16 @@ class OrderGraph:
 
     def single_run(self) -> list[tuple[Fraction, Fraction]]:
         """Each operation's earliest start and end in G(π), where the shop makes the mix only once."""
-        rings = [_as_served_once(ring) for ring in self._rings]
+        rings = [
+            _as_served_once(resource, ring) for resource, ring in zip(self.rules.resources, self._rings, strict=True)
+        ]
         arcs = Arcs.join(self._tables.fixed.select(self._fixed_rows), self._tables.around(rings)[0])
         arcs = self._with_durations(arcs.select(arcs.height == 0), self.least, self.most)
         times = self._label(arcs, Fraction(0))
         if isinstance(times, Loop):
             raise InfeasibleOrder("the order cannot be run for one cycle alone, without the cycles around it")
-        exact = [self.rules.time(ticks) for ticks in times[: 2 * self.rules.size].tolist()]
+        of_operations = times[: 2 * self.rules.size]
+        exact = [self.rules.time(ticks) for ticks in (of_operations - of_operations.min()).tolist()]
         return list(zip(exact[::2], exact[1::2], strict=True))
 
     def critical_neighbours(self) -> list[tuple[int, int]]:
@@ -102,13 +107,19 @@ class OrderGraph:
         rows = range(len(self.arcs.tail))
         opened = [row for row in rows if self.rules.owners[self.arcs.tail[row]] == GATE]
         closing = [row for row in rows if self.rules.owners[self.arcs.head[row]] == GATE]
-        direct = [self._restated(row, row) for row in sorted({*rows} - {*opened, *closing})]
+        ties = [row for row in range(len(self._fixed_rows)) if self._ties_an_offset(row)]
+        direct = [self._restated(row, row) for row in sorted({*rows} - {*opened, *closing, *ties})]
         return direct + [self._restated(into, out) for into in closing for out in opened]
+
+    def _ties_an_offset(self, row: int) -> bool:
+        source = self._tables.sources[self._fixed_rows[row]]
+        return source.kind == "hold" and not source.label
 
     def _with_durations(self, arcs: Arcs, least: np.ndarray, most: np.ndarray) -> Arcs:
         starts = 2 * np.arange(self.rules.size)
         shortest = Arcs.of(starts, starts + 1)._replace(lag=least)
-        longest = Arcs.of(2 * self.pulled + 1, 2 * self.pulled)._replace(lag=-most[self.pulled])
+        limited = self.limited if most is self.most else self.pulled
+        longest = Arcs.of(2 * limited + 1, 2 * limited)._replace(lag=-most[limited])
         return Arcs.join(arcs, shortest, longest)
 
     def _sequence(self, arcs: Arcs) -> Ints:
@@ -146,7 +157,7 @@ class OrderGraph:
             return
         reasons = dict(self.rules.precedences)
         for resource, sequence in zip(self.rules.resources, self.order, strict=False):
-            reasons |= {} if resource.has_ring else dict.fromkeys(pairwise(sequence), resource.name)
+            reasons |= {} if resource.has_ring or resource.is_pool else dict.fromkeys(pairwise(sequence), resource.name)
         waits: TopologicalSorter[int] = TopologicalSorter()
         for before, after in reasons:
             if not self.least[before]:
@@ -161,6 +172,10 @@ class OrderGraph:
         self, cycle_time: Fraction, times: list[int], scale: int, durations: Sequence[Fraction] | None
     ) -> Schedule:
         rules = self.rules
+        if rules.offsets:
+            # A hold may begin before any operation does.
+            origin = min(times[: 2 * rules.size])
+            times = [time - origin for time in times]
         starts, ends = times[: 2 * rules.size : 2], times[1 : 2 * rules.size : 2]
         if durations is None:
             durations = [Fraction(end - start, scale) for start, end in zip(starts, ends, strict=True)]
@@ -171,7 +186,11 @@ class OrderGraph:
             for op in (rules.holds[hold].operation for hold in ring.holds)
         ]
         exact_starts = [Fraction(start, scale) for start in starts]
-        return Schedule(rules.instance, cycle_time, exact_starts, durations, self.order, moves)
+        leaves = None
+        if any(resource.kind == "buffer" for resource in rules.resources):
+            releases = {hold.spans[-1]: hold.release for hold in rules.holds if hold.resource < len(self.order)}
+            leaves = [Fraction(times[releases.get(op, end_of(op))], scale) for op in range(rules.size)]
+        return Schedule(rules.instance, cycle_time, exact_starts, durations, self.order, moves, leaves)
 
     def _cycle(self, loop: Loop, length: Fraction | None = None) -> Cycle:
         arcs, resources = zip(*self._steps([row for row in loop.rows if row < len(self.arcs.tail)]), strict=True)
@@ -180,7 +199,11 @@ class OrderGraph:
     def _steps(self, rows: list[int]) -> Iterator[tuple[Arc, str]]:
         """The arcs of a cycle from one operation to another, each with the resource whose ring it is on, if any."""
         owners, arcs = self.rules.owners, self.arcs
-        between = [row for row in rows if owners[arcs.tail[row]] != owners[arcs.head[row]] or arcs.height[row]]
+        between = [
+            row
+            for row in rows
+            if owners[arcs.tail[row]] != owners[arcs.head[row]] or arcs.height[row] or self._kind(row)[0] == "link"
+        ]
         between = between or rows
         for row, following in zip(between, [*between[1:], between[0]], strict=True):
             if owners[arcs.tail[row]] != GATE:
@@ -197,22 +220,36 @@ class OrderGraph:
         return Arc(owners[tail], owners[head], self.rules.time(lag), int(arcs.height[first_row]), kind)
 
     def _after_start(self, event: int) -> int:
+        event, plus = self.rules.offsets.get(event, (event, 0))
         is_end = event < 2 * self.rules.size and event % 2
-        return int(self.least[event // 2]) if is_end else 0
+        return plus + (int(self.least[event // 2]) if is_end else 0)
 
     def _kind(self, row: int) -> tuple[ArcKind, str]:
         if row < len(self._fixed_rows):
-            return self._tables.sources[self._fixed_rows[row]].kind, ""
+            source = self._tables.sources[self._fixed_rows[row]]
+            return source.kind, source.label
         hold = self.rules.holds[self._before[row - len(self._fixed_rows)]]
         resource = self.rules.resources[hold.resource]
         if resource.kind != "machine":
             return "shared", resource.name
-        if hold.release != end_of(hold.operation):
+        if row >= self._first_row_of_queues:
+            return "fifo", resource.name
+        if hold.release != end_of(hold.spans[-1]):
             return "blocking", resource.name
         return "wrap" if self.arcs.height[row] else "machine", resource.name
 
 
-def _as_served_once(ring: Ring) -> Ring:
-    """Without other cycles around, a piece that was served as one of an earlier cycle comes later."""
-    turns = sorted(zip(ring.holds, ring.cycles, strict=True), key=lambda turn: -turn[1])
-    return Ring([hold for hold, _ in turns], [0] * len(turns))
+def _as_served_once(resource: ResourceRules, ring: Ring) -> Ring:
+    """Without other cycles around, a piece that was served as one of an earlier cycle comes later on its place."""
+
+    def in_one_cycle(turns: Iterable[tuple[int, int]]) -> Ring:
+        holds = [hold for hold, _ in sorted(turns, key=lambda turn: -turn[1])]
+        return Ring(holds, [0] * len(holds))
+
+    rotations = []
+    for group in rotations_in(resource, ring) if resource.is_pool else ():
+        by_place: dict[int, list[tuple[int, int]]] = {}
+        for hold, cycle in zip(group.holds, group.cycles, strict=True):
+            by_place.setdefault(cycle % max(group.places, 1), []).append((hold, cycle))
+        rotations += [in_one_cycle(turns)._replace(places=min(group.places, 1)) for turns in by_place.values()]
+    return in_one_cycle(zip(ring.holds, ring.cycles, strict=True))._replace(rotations=rotations)

@@ -20,7 +20,7 @@ from graph_eval.rules.rules import Rules
 from graph_eval.runtime.interpreting import MOST_OPERATIONS_UNCOMPILED, is_at_hand
 from graph_eval.shop.errors import InfeasibleOrder, InputError
 from graph_eval.shop.instance import Arc
-from graph_eval.shop.order import Order, OrderLike, as_order, ring_names
+from graph_eval.shop.order import Order, OrderLike, as_order, ring_names, rotation_names
 
 Algorithm = Literal["auto", "sweep", "howard"]
 
@@ -110,7 +110,7 @@ class PlainGraph(ShopGraph):
     def unflatten(self, flat: Ints) -> Order:
         operations = iter(flat.tolist())
         order = tuple([tuple(islice(operations, size)) for size in self._sizes])
-        return as_order(self.instance, order) if ring_names(self.instance) else order
+        return as_order(self.instance, order) if ring_names(self.instance) or rotation_names(self.instance) else order
 
     def is_acyclic(self, flat: Ints) -> bool:
         return link(self.shop, flat, self.workspace.links) == 0

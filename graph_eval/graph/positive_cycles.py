@@ -51,9 +51,9 @@ def earliest_times(arcs: Arcs, events: int, period: Fraction) -> np.ndarray | Lo
         passes = min(2 * passes, _MOST_PASSES_AT_ONCE)
 
 
-def least_period(arcs: Arcs, events: int) -> Limit:
-    """Newton's method from below: each positive cycle says the next T to try. Without any cycle the period is -1."""
-    return _walk(arcs, events, Fraction(-1), direction=1)
+def least_period(arcs: Arcs, events: int, floor: Fraction = Fraction(-1)) -> Limit:
+    """Newton's method from below: each positive cycle says the next T to try. Without any, the period is the floor."""
+    return _walk(arcs, events, floor, direction=1)
 
 
 def greatest_period(arcs: Arcs, events: int, ceiling: Fraction) -> Limit:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from graph_eval.graph.contradictions import contradiction_in
 from graph_eval.graph.cycles import Cycle
 from graph_eval.graph.event_arcs import Arcs, ArcTables
 from graph_eval.graph.kernel_layout import Ints
@@ -59,11 +60,16 @@ class ShopGraph:
     @cached_property
     def lower_bound(self) -> Fraction:
         """A cycle time that no order beats: the loads, and the cycles that the rules have before any order."""
-        bounds = [Fraction(load_bound(self.rules))]
+        bounds = [load_bound(self.rules)]
         if any(arc.height for arc in self.rules.needed_arcs):
             arcs = self._arcs_of_every_order()
             bounds += [least_period(arcs, len(self.rules.owners)).period, *self._loads_behind_gates(arcs)]
         return max(bounds) / self.rules.scale
+
+    @cached_property
+    def contradiction(self) -> str | None:
+        """The links and steps that no schedule can keep together, in words, if that shows without any order."""
+        return contradiction_in(self.tables, load_bound(self.rules))
 
     def _arcs_of_every_order(self) -> Arcs:
         starts = 2 * np.arange(self.rules.size)
@@ -77,7 +83,9 @@ class ShopGraph:
         if rules.gate is None:
             return
         _, height = rules.gate
-        forward = arcs.select(arcs.height == 0)
+        # An event with an offset may lie outside the gate's span, so it is measured from its base.
+        offsets = list(rules.offsets)
+        forward = arcs.select((arcs.height == 0) & ~np.isin(arcs.tail, offsets) & ~np.isin(arcs.head, offsets))
         backward = Arcs(forward.head, forward.tail, forward.lag, forward.height).select(
             np.arange(len(forward.tail))[::-1]
         )
@@ -86,9 +94,10 @@ class ShopGraph:
             return
         for resource in rules.resources:
             if holds := [hold for hold in map(rules.holds.__getitem__, resource.holds) if not hold.when]:
-                before = min(int(heads[hold.take]) for hold in holds)
+                takes = (rules.offsets.get(hold.take, (hold.take, 0)) for hold in holds)
+                before = min(int(heads[event]) + plus for event, plus in takes)
                 after = min(int(tails[hold.release]) - hold.delay for hold in holds)
-                yield Fraction(before + sum(map(rules.least_length, holds)) + after, height)
+                yield (before + Fraction(sum(map(rules.least_length, holds)), resource.capacity) + after) / height
 
 
 def _least_lag(rules: Rules) -> int:

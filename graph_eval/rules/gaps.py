@@ -1,4 +1,4 @@
-"""The gaps between neighbours on a resource's ring: a machine's setups, and a vehicle's empty runs."""
+"""The gaps between neighbours on a resource's ring: a machine's setups, a vehicle's empty runs, an operator's walks."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graph_eval.rules.structure import require_gap_fits
-from graph_eval.shop.equipment import Vehicle
+from graph_eval.shop.equipment import Resource, Vehicle
 from graph_eval.shop.errors import InputError
 from graph_eval.shop.instance import Instance
 
@@ -45,12 +45,12 @@ def machine_gaps(instance: Instance, operations: Sequence[Sequence[int]], scale:
     return tables
 
 
-def vehicle_gaps(vehicle: Vehicle, runs: Sequence[tuple[str, str]], scale: int) -> GapTable | None:
-    """The empty run from where one loaded run ends to where the next begins."""
-    if not vehicle.travel or not runs:
+def travel_gaps(who: Vehicle | Resource, runs: Sequence[tuple[str, str]], scale: int) -> GapTable | None:
+    """The way from the machine at which one hold ends to that at which the next begins."""
+    if not who.travel or not runs:
         return None
     classes = {run: number for number, run in enumerate(dict.fromkeys(runs))}
-    rows = [[int(vehicle.travel_time(end, start) * scale) for start, _ in classes] for _, end in classes]
+    rows = [[int(who.travel_time(end, start) * scale) for start, _ in classes] for _, end in classes]
     require_gap_fits(max(map(max, rows)))
     table = np.array(rows, np.int64)
     return GapTable([classes[run] for run in runs], table) if table.any() else None

@@ -1,6 +1,8 @@
 """The plain lower bound on T: what each resource, and each group that shares work, must do in one cycle."""
 
+import math
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -20,23 +22,29 @@ class Demand(NamedTuple):
 
 
 def demands(rules: Rules) -> list[Demand]:
-    grouped: dict[tuple[int, str | int], list[EventHold]] = {}
+    """Those for a machine come first, in the sequence of their operations."""
+    grouped: dict[tuple[int, str | int, int], list[EventHold]] = {}
     for hold in rules.holds:
         kind = rules.resources[hold.resource].kind
-        grouped.setdefault((hold.operation, hold.resource if kind == "operator" else kind), []).append(hold)
-    return [Demand(tuple(holds), frozenset(hold.resource for hold in holds)) for holds in grouped.values()]
+        what = kind if kind in ("machine", "vehicle") else hold.resource
+        grouped.setdefault((hold.operation, what, hold.number), []).append(hold)
+    found = (Demand(tuple(holds), frozenset(hold.resource for hold in holds)) for holds in grouped.values())
+    return sorted(found, key=lambda demand: rules.resources[demand.holds[0].resource].kind != "machine")
 
 
 def certain_load(rules: Rules, resource: ResourceRules) -> int:
-    """The holds that the resource has whatever is chosen, and their gaps if no other hold can come between them."""
+    """The holds that the resource has whatever is chosen, and their gaps if no other hold can come between them.
+
+    This is the load of all its places together.
+    """
     holds = [hold for hold in map(rules.holds.__getitem__, resource.holds) if not hold.when]
     load = sum(map(rules.least_length, holds))
     return load + _least_gaps(resource, holds) if holds and len(holds) == len(resource.holds) else load
 
 
-def load_bound(rules: Rules) -> int:
+def load_bound(rules: Rules) -> Fraction:
     """No order has a cycle time below this many ticks."""
-    bound = max(certain_load(rules, resource) for resource in rules.resources)
+    bound = max(Fraction(certain_load(rules, resource), resource.capacity) for resource in rules.resources)
     return bound if rules.shape.is_pairs else max(bound, *_shared_loads(rules))
 
 
@@ -44,8 +52,9 @@ def _least_gaps(resource: ResourceRules, holds: Sequence[EventHold]) -> int:
     """A ring enters and leaves each class at least once: the reduction bound of the travelling salesman problem."""
     if resource.gaps is None:
         return 0
-    if len(resource.gaps) == 1:
-        return int(resource.gaps[0, 0]) * len(holds)
+    if len(resource.gaps) == 1 or resource.is_pool:
+        shortest = resource.gaps.min(axis=1).tolist()
+        return sum(shortest[hold.gap_class] for hold in holds)
     table = resource.gaps.copy()
     np.fill_diagonal(table, table.max())
     leaving = table.min(axis=1)
@@ -53,19 +62,25 @@ def _least_gaps(resource: ResourceRules, holds: Sequence[EventHold]) -> int:
     return sum(leaving.tolist()) + sum(entering.tolist())
 
 
-def _shared_loads(rules: Rules) -> Iterator[int]:
+def _shared_loads(rules: Rules) -> Iterator[Fraction]:
     """For groups of resources, an even share of the work that must stay within the group."""
     all_demands = demands(rules)
     spans = _least_spans(rules, all_demands)
     work: dict[frozenset[int], int] = {}
+    longest: dict[frozenset[int], int] = {}
     for demand in all_demands:
         least = min(spans[id(hold)] for hold in demand.holds)
         work[demand.resources] = work.get(demand.resources, 0) + least
-        yield least
+        longest[demand.resources] = max(longest.get(demand.resources, 0), least)
+    for group, least in longest.items():
+        yield Fraction(least, max(rules.resources[resource].capacity for resource in group))
     groups = sorted(work, key=lambda group: -work[group] / len(group))[:_MOST_GROUPS]
     flexible = [group for group in work if len(group) > 1 and rules.resources[min(group)].kind == "machine"]
     for group in filter(None, [*groups, frozenset[int]().union(*flexible)]):
-        yield -(-sum(load for part, load in work.items() if part <= group) // len(group))
+        places = sum(rules.resources[resource].capacity for resource in group)
+        share = Fraction(sum(load for part, load in work.items() if part <= group), places)
+        # A unit has whole holds only, whereas places that take turns share theirs.
+        yield Fraction(math.ceil(share)) if places == len(group) else share
 
 
 def _least_spans(rules: Rules, all_demands: Sequence[Demand]) -> dict[int, int]:
@@ -81,7 +96,7 @@ def _least_spans(rules: Rules, all_demands: Sequence[Demand]) -> dict[int, int]:
         members = np.bincount([hold.gap_class for hold in holds])
         for hold in holds:
             may_follow = np.ones(len(members), bool)
-            # A hold follows itself only when it is alone.
-            may_follow[hold.gap_class] = members[hold.gap_class] > 1 or certain[index] < 2
+            # A hold follows itself only when it is alone on its place.
+            may_follow[hold.gap_class] = members[hold.gap_class] > 1 or certain[index] < 2 or resource.is_pool
             spans[id(hold)] += int(resource.gaps[hold.gap_class, may_follow].min())
     return spans

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import chain
-from typing import Literal, NamedTuple, Self
+from itertools import chain, permutations
+from typing import Any, Literal, NamedTuple, Self
 
-from graph_eval.rules.fields import GATE, structure_of
-from graph_eval.rules.structure import EventArc, EventHold, Structure, end_of
+from graph_eval.rules.fields import structure_of
+from graph_eval.rules.structure import GATE, EventArc, EventHold, Structure, end_of
 from graph_eval.shop.exact import common_denominator, scaled
 from graph_eval.shop.instance import Durations, Instance, Task, durations_in_mode, resolve_durations
 from graph_eval.shop.parts import Option
@@ -45,6 +45,8 @@ class Rules(Structure):
     most: list[int]
     #: For each operation whose timing depends on its machine, the timing on each unit.
     timings: dict[int, dict[int, Timing]]
+    #: Stands in ``most`` for no upper limit. No operation lasts this long at any T up to ``total``. -1 if unused.
+    no_limit: int = -1
 
     @classmethod
     def of(cls, instance: Instance, durations: Durations = "free", purpose: Purpose = "cycle_time") -> Self:
@@ -57,17 +59,18 @@ class Rules(Structure):
         options: list[Task | Option] = [*instance.operations]
         options += filter(None, (instance.option(op, unit) for op, unit in places))
         least = durations_in_mode(options, durations)  # type: ignore[arg-type]
-        wished = most = least
+        wished = least
         if durations == "free" and purpose != "cycle_time":
-            wished = most = durations_in_mode(options, "suggested")
+            wished = durations_in_mode(options, "suggested")
+        most: Sequence[Fraction | None] = wished
         if durations == "free" and purpose == "anything":
-            most = durations_in_mode(options, "max")
+            most = [option.max for option in options]
         elif durations == "free" and not structure.shape.is_pairs:
             # Running slower helps only an operation whose end something pulls at.
-            pulled = {arc.head for arc in structure.arcs}
+            pulled = set(structure.pulled)
             owners = chain(range(len(instance.operations)), (op for op, _ in places))
             triples = zip(owners, options, wished, strict=True)
-            most = tuple(option.max if end_of(op) in pulled else time for op, option, time in triples)
+            most = [option.max if op in pulled else time for op, option, time in triples]
         return cls._assemble(instance, structure, places, (least, wished, most))
 
     @classmethod
@@ -76,13 +79,22 @@ class Rules(Structure):
         instance: Instance,
         structure: Structure,
         places: list[tuple[int, int]],
-        times: Sequence[Sequence[Fraction]],
+        times: tuple[Sequence[Fraction], Sequence[Fraction], Sequence[Fraction | None]],
     ) -> Self:
         """``times`` has the three columns of a timing: for each operation, and then for each of the places."""
-        distinct = {id(column): column for column in times}
+        unlimited = [row for row, time in enumerate(times[2]) if time is None] if times[2] is not times[1] else []
+        limits: Any = [time or Fraction(0) for time in times[2]] if unlimited else times[2]
+        distinct = {id(column): column for column in (*times[:2], limits)}
         scale = math.lcm(structure.scale, *map(common_denominator, distinct.values()))
         in_ticks = {key: scaled(column, scale) for key, column in distinct.items()}
-        columns, size = [in_ticks[id(column)] for column in times], len(instance.operations)
+        columns, size = [in_ticks[id(column)] for column in (*times[:2], limits)], len(instance.operations)
+        structure, no_limit = structure.refined(scale // structure.scale), -1
+        if unlimited:
+            # A hold of a machine lasts at most as many cycles as that has places.
+            places_at_most = max(resource.capacity for resource in structure.resources if resource.kind == "machine")
+            no_limit = max(max(columns[2]) + 1, places_at_most * (sum(columns[1]) + structure.lag_total + 1))
+            for row in unlimited:
+                columns[2][row] = no_limit
         timings: dict[int, dict[int, Timing]] = {}
         for row, (op, unit) in enumerate(places, size):
             timings.setdefault(op, {})[unit] = Timing(*(column[row] for column in columns))
@@ -91,9 +103,13 @@ class Rules(Structure):
             lows, wishes, highs = zip(*by_unit.values(), strict=True)
             least[op], wished[op], most[op] = min(lows), max(wishes), max(highs)
         timings = {op: by_unit for op, by_unit in timings.items() if len(set(by_unit.values())) > 1}
-        structure = structure.refined(scale // structure.scale)
         parts = {part.name: getattr(structure, part.name) for part in fields(Structure)}
-        return cls(**parts, instance=instance, least=least, wished=wished, most=most, timings=timings)
+        rules = cls(
+            **parts, instance=instance, least=least, wished=wished, most=most, timings=timings, no_limit=no_limit
+        )
+        # What follows from the structure alone is worked out once for all durations.
+        vars(rules).update(shape=structure.shape, pulled=structure.pulled, lag_total=structure.lag_total)
+        return rules
 
     def refined(self, factor: int) -> Self:
         if factor == 1:
@@ -103,6 +119,7 @@ class Rules(Structure):
             least=[time * factor for time in self.least],
             wished=[time * factor for time in self.wished],
             most=[time * factor for time in self.most],
+            no_limit=max(-1, self.no_limit * factor),
             timings={
                 op: {unit: Timing(*(time * factor for time in timing)) for unit, timing in by_unit.items()}
                 for op, by_unit in self.timings.items()
@@ -150,10 +167,10 @@ class Rules(Structure):
         return self.timings[op].get(resource, loosest) if op in self.timings else loosest
 
     def least_length(self, hold: EventHold) -> int:
-        if not hold.spans:
-            return hold.overhead
-        op = hold.operation
-        return hold.overhead + (self.timing(op, hold.resource).least if op in self.timings else self.least[op])
+        length = hold.overhead
+        for op in hold.spans:
+            length += self.timing(op, hold.resource).least if op in self.timings else self.least[op]
+        return max(0, length)
 
     @cached_property
     def busy_resources(self) -> list[int]:
@@ -162,8 +179,28 @@ class Rules(Structure):
     @cached_property
     def precedences(self) -> dict[tuple[int, int], str]:
         """The pairs of operations of which one ends before the other starts in any order, each with the arc's kind."""
-        forward = (arc for arc in self.arcs if not arc.height and arc.tail == end_of(self.owners[arc.tail]))
+        own = (arc for arc in self.arcs if arc.kind in ("route", "pallet") and not arc.height)
+        forward = (arc for arc in own if arc.tail == end_of(self.owners[arc.tail]))
         return {(self.owners[arc.tail], self.owners[arc.head]): arc.kind for arc in forward}
+
+    @cached_property
+    def interchangeable_pieces(self) -> list[list[int]]:
+        """For each job whose pieces could swap their names in any schedule, the first operation of each piece.
+
+        Pallets, and links or holds to a job of several copies, tie a piece to its own number.
+        """
+        tasks, jobs = self.instance.operations, self.instance.jobs
+        joined = [(arc.tail, arc.head) for arc in self.arcs] + [(hold.take, hold.release) for hold in self.holds]
+        tied = set()
+        for ends in ((self.owners[one], self.owners[other]) for one, other in joined):
+            for one, other in permutations(map(tasks.__getitem__, ends)) if GATE not in ends else ():
+                if one.copy != other.copy if one.job == other.job else jobs[other.job].quantity > 1:
+                    tied.add(one.job)
+        firsts: dict[int, list[int]] = {}
+        for op, task in enumerate(tasks):
+            if task.step == 0 and task.job not in tied:
+                firsts.setdefault(task.job, []).append(op)
+        return list(firsts.values())
 
     @cached_property
     def needed_arcs(self) -> Sequence[EventArc]:
@@ -192,12 +229,15 @@ class Rules(Structure):
     def is_makespan(self) -> bool:
         """Whether T is just the length of one cycle's work, as no other arc between cycles can ever be tight."""
         one_at_a_time = self.gate is not None and self.gate[1] == 1
-        return one_at_a_time and all(resource.gaps is None for resource in self.resources)
+        is_linked_across = any(arc.height and arc.kind == "link" for arc in self.arcs)
+        has_gaps = any(resource.gaps is not None for resource in self.resources)
+        return one_at_a_time and not (self.shape.mixes or is_linked_across or has_gaps)
 
     @cached_property
     def height(self) -> int:
         """Unless a resource mixes cycles, no cycle of H(π) is higher."""
-        return len(self.busy_resources) + sum(arc.height for arc in self.needed_arcs)
+        wraps = (min(r.capacity, len(r.holds)) + 2 * r.fifo for r in self.resources if r.holds)
+        return sum(wraps) + sum(arc.height for arc in self.needed_arcs if arc.height > 0)
 
     def max_denominator(self, least_cycle_time: Fraction) -> int | None:
         """An optimal T of at least this is a length in ticks over a height up to the returned one, if there is a limit.

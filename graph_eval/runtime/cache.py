@@ -19,10 +19,11 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import config, serialize, types
+from numba.core import config, serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
+from numba.core.types.containers import BaseNamedTuple, BaseTuple
 
 from graph_eval.runtime.cache_folders import OWN_FOLDER, cache_folders
 from graph_eval.runtime.sources import source_digest
@@ -84,9 +85,9 @@ def _describe(kind: Any) -> Iterator[object]:
     yield str(kind)
     if not type(kind).__module__.startswith("numba."):
         yield source_digest(type(kind).__module__)
-    if isinstance(kind, types.BaseNamedTuple):
+    if isinstance(kind, BaseNamedTuple):
         yield kind.instance_class.__module__, kind.fields
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, BaseTuple):
         for member in kind:
             yield from _describe(member)
 

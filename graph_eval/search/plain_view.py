@@ -7,9 +7,8 @@ import numpy as np
 
 from graph_eval.graph.event_arcs import Ring, order_of
 from graph_eval.graph.plain_arrays import plain_arrays
-from graph_eval.rules.fields import GATE
 from graph_eval.rules.rules import Rules
-from graph_eval.rules.structure import EventHold, Shape, end_of, start_of
+from graph_eval.rules.structure import GATE, EventHold, end_of, start_of
 from graph_eval.search.dispatch import most_work_remaining
 from graph_eval.shop.order import Order
 
@@ -18,8 +17,9 @@ def has_plain_view(rules: Rules) -> bool:
     """Whether each operation holds just a machine, from its start to its end, and no arc leads backwards."""
     return (
         not rules.shape.mixes
+        and not any(resource.is_pool for resource in rules.resources)
+        and all(arc.kind in ("route", "pallet", "cycles_in_shop") for arc in rules.arcs)
         and all(_is_plain_hold(rules, hold) for hold in rules.holds)
-        and all(rules.owners[arc.tail] == GATE or arc.tail == end_of(rules.owners[arc.tail]) for arc in rules.arcs)
     )
 
 
@@ -39,13 +39,13 @@ def plain_view(rules: Rules, machines: Sequence[int]) -> Rules:
         rules,
         owners=rules.owners[: 2 * rules.size],
         choices=[],
+        machine_choices={},
         arcs=[arc for arc in rules.arcs if GATE not in (rules.owners[arc.tail], rules.owners[arc.head])],
         holds=holds,
         resources=[
             resource._replace(holds=tuple(ops), gaps=resource.gaps if ops else None)
             for resource, ops in zip(rules.resources, members, strict=True)
         ],
-        shape=Shape(mixes=False, is_monotone=True, is_pairs=True, is_plain=True),
         least=least,
         wished=least,
         most=least,

@@ -3,18 +3,26 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import TYPE_CHECKING
 
-from graph_eval.shop.equipment import Machine, Vehicle, require_known
+from graph_eval.shop.equipment import Machine, Resource, Vehicle, buffer_name, require_known
 from graph_eval.shop.errors import InputError, suggestion
+from graph_eval.shop.links import Hold, Link, Points
 from graph_eval.shop.parts import Job
+
+if TYPE_CHECKING:
+    from graph_eval.shop.instance import Instance
 
 #: Operations times the units that each can run on, or be brought by.
 MAX_OPTIONS = 2_000_000
+#: Links and holds, with one for each copy and each place held.
+MAX_CONSTRAINTS = 1_000_000
 
 
-def require_consistent(jobs: Sequence[Job], machines: Sequence[Machine], vehicles: Sequence[Vehicle]) -> None:
-    units = {machine.name: machine.count for machine in machines}
-    fleets = {vehicle.name: vehicle.count for vehicle in vehicles}
+def require_consistent(shop: "Instance") -> None:
+    jobs, machines, vehicles = shop.jobs, shop.machine_types, shop.vehicles
+    units = {machine.name: 1 if shop.take_turns else machine.count for machine in machines}
+    fleets = {vehicle.name: 1 if shop.take_turns else vehicle.count for vehicle in vehicles}
     needed: dict[str, None] = {}
     options = 0
     for job in jobs:
@@ -34,9 +42,48 @@ def require_consistent(jobs: Sequence[Job], machines: Sequence[Machine], vehicle
                 raise InputError(f"{_place(job, step)}: {error}") from None
     if options > MAX_OPTIONS:
         raise InputError(f"the operations have {options:,} units to choose from in all; the limit is {MAX_OPTIONS:,}")
-    _require_distinct_names([*machines, *vehicles], list(needed))
+    declared = [resource.name for resource in shop.resources]
+    buffers = [buffer_name(machine) for machine in machines if machine.buffer]
+    _require_distinct_names([*machines, *vehicles], [*declared, *needed.keys() - declared, *buffers])
+    for machine in machines:
+        if machine.fifo and units[machine.name] > 1:
+            raise InputError(f'machine "{machine.name}" has fifo, which is for places: give a capacity for its count')
+    if shop.links or shop.holds:
+        _require_known_points(shop, [*declared, *needed])
     for vehicle in vehicles:
-        _require_travel_times(vehicle, jobs, list(units))
+        _require_travel_times(vehicle, _possible_runs(vehicle, jobs), list(units))
+    for resource in shop.resources:
+        _require_travel_times(resource, _possible_walks(resource, shop), list(units))
+
+
+def require_valid(constraint: Link | Hold, points: Points, resources: Sequence[str]) -> int:
+    """Returns how many links or holds it stands for, at most."""
+    sources, targets = points.operations(constraint.from_point), points.operations(constraint.to_point)
+    if isinstance(constraint, Link):
+        return len(sources) + len(targets) - 1
+    first, last = constraint.from_point, constraint.to_point
+    require_known("resource", constraint.resource, resources)
+    if len(sources) != len(targets):
+        raise InputError(
+            f'each piece has its own hold, so "{first.job}" and "{last.job}" need the same quantity, '
+            f"not {len(sources)} and {len(targets)}"
+        )
+    if (sources, first.at) == (targets, last.at) and last.plus < first.plus:
+        raise InputError(f"it is released at {last}, before it is taken at {first}")
+    return len(sources) * constraint.amount
+
+
+def _require_known_points(shop: "Instance", resources: Sequence[str]) -> None:
+    points, count = Points(shop.jobs), 0
+    given: dict[str, Sequence[Link | Hold]] = {"link": shop.links, "hold": shop.holds}
+    for kind, constraints in given.items():
+        for number, constraint in enumerate(constraints, 1):
+            try:
+                count += require_valid(constraint, points, resources)
+            except InputError as error:
+                raise InputError(f"{kind} {number}: {error}") from None
+    if count > MAX_CONSTRAINTS:
+        raise InputError(f"there are {count:,} links and holds, copies included; the limit is {MAX_CONSTRAINTS:,}")
 
 
 def _place(job: Job, step: int) -> str:
@@ -52,25 +99,25 @@ def _require_distinct_names(equipment: list[Machine | Vehicle], needed: list[str
         raise InputError(f'"{name}" names two machines, vehicles or operators; rename one')
 
 
-def _require_travel_times(vehicle: Vehicle, jobs: Sequence[Job], machines: list[str]) -> None:
-    known = set(machines)
-    for number, run in enumerate(vehicle.travel, 1):
+def _require_travel_times(who: Vehicle | Resource, runs: Iterator[tuple[str, str, str]], machines: list[str]) -> None:
+    known, kind = set(machines), "vehicle" if isinstance(who, Vehicle) else "resource"
+    for number, run in enumerate(who.travel, 1):
         try:
             require_known("machine", run.from_machine, known)
             require_known("machine", run.to_machine, known)
         except InputError as error:
-            raise InputError(f'vehicle "{vehicle.name}", travel {number}: {error}') from None
-    for origin, destination, purpose in _possible_runs(vehicle, jobs) if vehicle.travel else ():
-        if not vehicle.knows_the_way(origin, destination):
+            raise InputError(f'{kind} "{who.name}", travel {number}: {error}') from None
+    for origin, destination, purpose in runs if who.travel else ():
+        if not who.knows_the_way(origin, destination):
             raise InputError(
-                f'vehicle "{vehicle.name}" has no travel time between "{origin}" and "{destination}", '
-                f"which it needs {purpose}{_unvisited(vehicle, origin, destination)}"
+                f'{kind} "{who.name}" has no travel time between "{origin}" and "{destination}", '
+                f"which it needs {purpose}{_unvisited(who, origin, destination)}"
             )
 
 
-def _unvisited(vehicle: Vehicle, *machines: str) -> str:
+def _unvisited(who: Vehicle | Resource, *machines: str) -> str:
     """A machine with no travel time at all may be misspelt."""
-    visited = dict.fromkeys(name for run in vehicle.travel for name in (run.from_machine, run.to_machine))
+    visited = dict.fromkeys(name for run in who.travel for name in (run.from_machine, run.to_machine))
     for name in machines:
         if name not in visited:
             return f'; none of its travel times names "{name}"{suggestion(name, visited)}'
@@ -108,3 +155,22 @@ def _possible_runs(vehicle: Vehicle, jobs: Sequence[Job]) -> Iterator[tuple[str,
     for here, there in product(moves_to, moves_from):
         if any(may_run_empty(*pair) for pair in product(moves_to[here], moves_from[there])):
             yield here, there, "to run empty from one move to the next"
+
+
+def _possible_walks(resource: Resource, shop: "Instance") -> Iterator[tuple[str, str, str]]:
+    """From where one hold ends to where another begins."""
+    points = Points(shop.jobs)
+    spans = [(op, op) for op, step in enumerate(shop.steps) if resource.name in step.needs]
+    spans += [pair for hold in shop.holds if hold.resource == resource.name for pair in points.pairs(hold)]
+    takes: dict[str, list[int]] = {}
+    releases: dict[str, list[int]] = {}
+    for hold, (first, last) in enumerate(spans):
+        for option in shop.steps[first].options:
+            takes.setdefault(option.machine, []).append(hold)
+        for option in shop.steps[last].options:
+            releases.setdefault(option.machine, []).append(hold)
+    may_follow_itself = len(spans) == 1 or resource.capacity > 1
+    for here, there in product(releases, takes):
+        (hold, *others) = {*releases[here], *takes[there]}
+        if others or (may_follow_itself and spans[hold][0] != spans[hold][1]):
+            yield here, there, "to go from one hold to the next"

@@ -16,27 +16,39 @@ Number = int | float | str | Fraction | Decimal
 MAX_MAGNITUDE = 10**12
 MAX_DENOMINATOR = 10**12
 
-_FLOAT_DIGITS = 15
+# A decimal went through floating point if it has this many digits, or the second many and is too fine to keep.
+_FLOAT_DIGITS, _FINE_FLOAT_DIGITS = 15, 10
 _FLOAT_NOISE = Fraction(1, 10**14)
 _SIMPLE_DENOMINATOR = 10**4
 _KEPT_DECIMALS = 6
+# Six decimals would change a smaller number by more than half a percent.
+_TINY = Fraction(1, 10**4)
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _RATIO = re.compile(r"([+-]?\d+)\s*/\s*(0*[1-9]\d*)", re.ASCII)
+
+
+class Rounded(Fraction):
+    """A time that came from floating point and was rounded, so that a result can say so."""
+
+    __slots__ = ()
 
 
 def to_fraction(value: object, what: str = "a number", *, limited: bool = True) -> Fraction:
     """The exact value of a number, or of its text.
 
     Decimals are exact. One with 15 digits or more went through floating point, and is read as the simple number
-    that it stands for; where there is none it is rounded to six decimals, with a warning.
+    that it stands for; where there is none it is rounded to six decimals, or a tiny one to twelve, with a warning.
 
     >>> [str(to_fraction(x)) for x in (0.1, "491/2", 1 / 3, 0.1 + 0.2, "0.333333333333333")]
     ['1/10', '491/2', '1/3', '3/10', '1/3']
     """
     try:
-        exact = value if type(value) is Fraction else _convert(value)
+        exact = value if isinstance(value, Fraction) else _convert(value)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be a finite number, not {shorten(value)}") from None
+    if type(exact) is Rounded and exact is not value:
+        message = f"floating-point numbers that are no simple fraction are rounded to {_KEPT_DECIMALS} decimals"
+        warnings.warn(message, InputWarning, stacklevel=1)
     if limited and abs(exact.numerator) > MAX_MAGNITUDE * exact.denominator:
         raise InputError(f"{what} is above the limit of 1e12; use a larger unit")
     if limited and exact.denominator > MAX_DENOMINATOR:
@@ -88,7 +100,11 @@ def _convert(value: object) -> Fraction:
     if not (decimal := _DECIMAL.fullmatch(text)):
         raise ValueError(text)
     exact = Fraction(text)
-    if len(decimal[1].replace(".", "").strip("0")) < _FLOAT_DIGITS or exact.denominator == 1:
+    digits = len(decimal[1].replace(".", "").strip("0"))
+    if (
+        digits < (_FINE_FLOAT_DIGITS if exact.denominator > MAX_DENOMINATOR else _FLOAT_DIGITS)
+        or exact.denominator == 1
+    ):
         return exact
     return _without_float_noise(exact)
 
@@ -101,9 +117,7 @@ def _without_float_noise(value: Fraction) -> Fraction:
             return simple
     if abs(ten_digits - value) <= _FLOAT_NOISE * abs(value) / 10 and ten_digits.denominator <= 10**9:
         return ten_digits
-    message = f"floating-point numbers that are no simple fraction are rounded to {_KEPT_DECIMALS} decimals"
-    warnings.warn(message, InputWarning, stacklevel=1)
-    return rounded
+    return Rounded(rounded if abs(value) >= _TINY else round(value, 2 * _KEPT_DECIMALS))
 
 
 def show(value: Fraction | int) -> str:

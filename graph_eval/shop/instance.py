@@ -3,17 +3,20 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property, partial
 from itertools import product
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Protocol, Self, TypeVar, runtime_checkable
+
+import numpy as np
 
 from graph_eval.shop.consistency import require_consistent
-from graph_eval.shop.equipment import Machine, Vehicle, to_machines, to_vehicle
+from graph_eval.shop.equipment import Machine, Resource, UnitNames, Vehicle, to_machines, to_resource, to_vehicle
 from graph_eval.shop.errors import InputError, InputWarning, shorten
-from graph_eval.shop.exact import Number, to_amount, to_count
+from graph_eval.shop.exact import Number, Rounded, to_amount, to_count
+from graph_eval.shop.links import Hold, Link, to_hold, to_link
 from graph_eval.shop.names import listed, look_up, machine_name, to_flag, unused_name
 from graph_eval.shop.parts import Job, Operation, Option, Setup
 
@@ -26,7 +29,10 @@ Durations = DurationMode | Sequence[Number]
 #: The units that a shop's times may be in, each in seconds.
 TIME_UNITS = {"ms": Fraction(1, 1000), "s": Fraction(1), "min": Fraction(60), "h": Fraction(3600), "d": Fraction(86400)}
 
-ArcKind = Literal["route", "pallet", "machine", "wrap", "wait", "blocking", "move", "shared", "cycles_in_shop"]
+ArcKind = Literal[
+    "route", "pallet", "machine", "wrap", "wait", "blocking", "move", "shared", "cycles_in_shop", "link", "hold", "fifo"
+]
+Part = TypeVar("Part")
 
 _NO_TIME = Fraction(0)
 _set = object.__setattr__
@@ -45,7 +51,7 @@ class Task(NamedTuple):
     machine: int
     min: Fraction
     suggested: Fraction
-    max: Fraction
+    max: Fraction | None
     cost: Fraction
     transport: Fraction
 
@@ -72,6 +78,9 @@ class Instance:
     a machine may mix operations of different cycles. ``time_unit`` is s, min, h, ms or d, if the times have a unit.
     ``notes`` say how a file was read, and every result repeats them.
 
+    ``links`` and ``holds`` are the user's own constraints. ``resources`` declares what needs and holds name.
+    With ``take_turns``, every count of a machine or a vehicle is a capacity.
+
     >>> shop = Instance.from_routes([[(0, 3), (1, 2)], [(1, 4), (0, 1)]])
     >>> shop.machines, [op.name for op in shop.operations]
     (('M0', 'M1'), ['O1', 'O2', 'O3', 'O4'])
@@ -88,6 +97,11 @@ class Instance:
     interleave: bool
     time_unit: str | None = field(compare=False)
     notes: tuple[str, ...] = field(compare=False)
+    resources: tuple[Resource, ...]
+    links: tuple[Link, ...]
+    holds: tuple[Hold, ...]
+    take_turns: bool
+    _machine_types: tuple[Machine, ...] = field(init=False)
 
     def __init__(
         self,
@@ -101,6 +115,10 @@ class Instance:
         interleave: bool = False,
         time_unit: str | None = None,
         notes: Iterable[str] = (),
+        resources: Iterable[str | Resource | Mapping[str, Any]] = (),
+        links: Iterable[Link | Mapping[str, Any]] = (),
+        holds: Iterable[Hold | Mapping[str, Any]] = (),
+        take_turns: bool = False,
     ) -> None:
         if time_unit not in (None, *TIME_UNITS):
             raise InputError(f"the time unit must be one of {', '.join(TIME_UNITS)}, not {shorten(time_unit)}")
@@ -108,13 +126,19 @@ class Instance:
         _set(self, "setups", tuple(setups))
         _set(self, "name", str(name).encode(errors="replace").decode())
         _set(self, "_machine_types", to_machines(machines, _machines_used(self.jobs)))
-        _set(self, "machines", tuple(unit for machine in self.machine_types for unit in machine.units))
+        _set(self, "take_turns", to_flag(take_turns, "take_turns"))
+        units = UnitNames(unit for machine in self.machine_types for unit in self._unit_names(machine))
+        units.machines = self.machine_types
+        _set(self, "machines", units)
         _set(self, "cycles_in_shop", None if cycles_in_shop is None else to_count(cycles_in_shop, "cycles_in_shop"))
         _set(self, "vehicles", tuple(map(to_vehicle, listed(vehicles, "vehicles"))))
         _set(self, "interleave", to_flag(interleave, "interleave"))
         _set(self, "time_unit", time_unit)
         _set(self, "notes", tuple(map(str, listed(notes, "notes"))))
-        require_consistent(self.jobs, self.machine_types, self.vehicles)
+        _set(self, "resources", tuple(map(to_resource, listed(resources, "resources"))))
+        _set(self, "links", _numbered("link", links, to_link))
+        _set(self, "holds", _numbered("hold", holds, to_hold))
+        require_consistent(self)
         _ = self.setup_times
 
     @classmethod
@@ -136,6 +160,25 @@ class Instance:
         numbered = used and len(numbers) == len(used)
         return cls(jobs, name=name, machines=range(max(numbers) + 1) if numbered else None)
 
+    @classmethod
+    def from_matrices(cls, machines: Any, times: Any, name: str = "instance") -> Self:
+        """An instance from two arrays with a row for each job and a column for each step. Machines count from 0.
+
+        >>> Instance.from_matrices([[0, 1], [1, 0]], [[3, 2], [4, 1]]).machine_operations
+        ((0, 3), (1, 2))
+        """
+        try:
+            machines, times = np.asarray(machines), np.asarray(times)
+        except ValueError:
+            raise InputError("the rows of a matrix must be equally long; from_routes takes any routes") from None
+        if machines.ndim != 2 or machines.shape != times.shape:
+            raise InputError(
+                f"machines and times must be matrices of one shape, not {machines.shape} and {times.shape}"
+            )
+        if machines.dtype.kind == "f" and (machines % 1 == 0).all():
+            machines = machines.astype(int)
+        return cls.from_routes((zip(*job, strict=True) for job in zip(machines, times, strict=True)), name)
+
     def __repr__(self) -> str:
         size = f"{len(self.jobs)} jobs, {len(self.machines)} machines, {len(self.operations)} operations"
         return f"<Instance {self.name!r}: {size}>"
@@ -148,13 +191,13 @@ class Instance:
         return type(self)(**self._keywords() | changes)
 
     def _keywords(self) -> dict[str, Any]:
-        return {entry.name: getattr(self, entry.name) for entry in fields(self)} | {"machines": self.machine_types}
+        arguments = {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.init}
+        return arguments | {"machines": self.machine_types}
 
     @property
     def machine_types(self) -> tuple[Machine, ...]:
-        """The machines with their counts."""
-        types: tuple[Machine, ...] = vars(self)["_machine_types"]
-        return types
+        """The machines as they were given, with their counts and places."""
+        return self._machine_types
 
     @cached_property
     def operations(self) -> tuple[Task, ...]:
@@ -197,14 +240,20 @@ class Instance:
 
     @cached_property
     def operators(self) -> tuple[str, ...]:
-        """The operators and tools that operations need."""
-        return tuple(dict.fromkeys(name for job in self.jobs for op in job.operations for name in op.needs))
+        """The operators and tools that operations need, or that holds name."""
+        needed = [name for job in self.jobs for op in job.operations for name in op.needs]
+        return tuple(dict.fromkeys([*needed, *(hold.resource for hold in self.holds)]))
 
     @cached_property
     def assumptions(self) -> tuple[str, ...]:
         """What is taken for granted where the data is silent. Every result repeats it."""
         idle = (v for v in self.vehicles if not v.travel and any(op.vehicle == v.name for op in self.steps))
-        return tuple(f'Vehicle "{v.name}" has no travel times, so running empty takes no time.' for v in idle)
+        notes = [f'Vehicle "{v.name}" has no travel times, so running empty takes no time.' for v in idle]
+        unused = (resource.name for resource in self.resources if resource.name not in self.operators)
+        notes += [f'Resource "{name}" limits nothing, as neither needs nor holds name it.' for name in unused]
+        if any(type(time) is Rounded for time in self._times()):
+            notes.append("Times from floating point were rounded; give short decimals or fractions to keep them exact.")
+        return tuple(notes)
 
     @cached_property
     def job_arcs(self) -> tuple[Arc, ...]:
@@ -272,6 +321,22 @@ class Instance:
         """One duration per operation, on its first machine. ``free`` gives the minima; ``pert`` is equation (21)."""
         return durations_in_mode(self.operations, mode)
 
+    def _times(self) -> Iterator[Fraction | None]:
+        for op in (op for job in self.jobs for op in job.operations):
+            yield from (op.transport, op.max_wait, op.setup, op.cost)
+            for option in op.options:
+                yield from (option.min, option.suggested, option.max)
+        yield from (setup.time for setup in self.setups)
+        travellers: list[Vehicle | Resource] = [*self.vehicles, *self.resources]
+        yield from (run.time for traveller in travellers for run in traveller.travel)
+        for link in self.links:
+            yield from (link.min, link.max, link.from_point.plus, link.to_point.plus)
+        for hold in self.holds:
+            yield from (hold.from_point.plus, hold.to_point.plus)
+
+    def _unit_names(self, machine: Machine) -> tuple[str, ...]:
+        return (machine.name,) if self.take_turns else machine.units
+
     def _least_transport(self, job: Job, step: int) -> Fraction:
         op = job.operations[step]
         if op.vehicle and op.transport is None:
@@ -283,13 +348,13 @@ class Instance:
     def _units(self) -> dict[str, range]:
         units, first = {}, 0
         for machine in self.machine_types:
-            units[machine.name] = range(first, first + machine.count)
-            first += machine.count
+            units[machine.name] = range(first, first + len(self._unit_names(machine)))
+            first = units[machine.name].stop
         return units
 
     @cached_property
     def _type_names(self) -> tuple[str, ...]:
-        return tuple(machine.name for machine in self.machine_types for _ in range(machine.count))
+        return tuple(machine.name for machine in self.machine_types for _ in self._units[machine.name])
 
     @cached_property
     def _machine_type_indexes(self) -> dict[str, int]:
@@ -325,12 +390,37 @@ class Instance:
         return times
 
 
+@runtime_checkable
+class Builder(Protocol):
+    """A `Shop`, as the code below it knows it."""
+
+    def build(self) -> Instance: ...
+
+
+def as_instance(given: Instance | Builder, user: str = "this") -> Instance:
+    """The instance itself, or the one that a `Shop` builds. ``user`` is who needs it, for the message."""
+    if isinstance(given, Instance):
+        return given
+    if isinstance(given, Builder):
+        return given.build()
+    raise InputError(f"{user} needs an Instance or a Shop, not {type(given).__name__}; cpmodels.read(path) gives one")
+
+
 def durations_in_mode(options: Iterable[Task | Option], mode: DurationMode) -> tuple[Fraction, ...]:
     if mode not in DURATION_MODES:
         raise InputError(f"durations must be one of {', '.join(DURATION_MODES)}, not {mode!r}")
     if mode == "pert":
-        return tuple(op.min if op.min is op.max else (op.min + 4 * op.suggested + op.max) / 6 for op in options)
+        return tuple(op.min if op.min is op.max else (op.min + 4 * op.suggested + _max(op, mode)) / 6 for op in options)
+    if mode == "max":
+        return tuple(_max(op, mode) for op in options)
     return tuple(getattr(op, "min" if mode == "free" else mode) for op in options)
+
+
+def _max(op: Task | Option, mode: DurationMode) -> Fraction:
+    if op.max is None:
+        step = f'operation "{op.name}"' if isinstance(op, Task) else f'a step on "{op.machine}"'
+        raise InputError(f"the durations {mode} need a max for every step, but {step} has none")
+    return op.max
 
 
 def resolve_durations(instance: Instance, durations: Durations) -> tuple[Fraction, ...]:
@@ -340,6 +430,16 @@ def resolve_durations(instance: Instance, durations: Durations) -> tuple[Fractio
     if len(durations) != len(instance.operations):
         raise InputError(f"{len(durations)} durations were given for {len(instance.operations)} operations")
     return tuple(d if type(d) is Fraction and d.numerator >= 0 else to_amount(d, "a duration") for d in durations)
+
+
+def _numbered(kind: str, given: Iterable[Any], convert: Callable[[Any], Part]) -> tuple[Part, ...]:
+    parts = []
+    for number, entry in enumerate(listed(given, f"{kind}s"), 1):
+        try:
+            parts.append(convert(entry))
+        except InputError as error:
+            raise InputError(f"{kind} {number}: {error}") from None
+    return tuple(parts)
 
 
 def _operation(machine: Number, *times: Number) -> Operation:

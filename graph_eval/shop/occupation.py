@@ -1,15 +1,14 @@
 """From when to when a timed operation keeps each resource busy, read off the definitions of the fields."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from itertools import groupby, pairwise, permutations
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
+from graph_eval.shop.equipment import buffer_name
 from graph_eval.shop.instance import Instance
-from graph_eval.shop.order import Turn
-
-# All sequences of a tie are tried, which for this many is 5,040.
-_LARGEST_TIE_TRIED = 7
+from graph_eval.shop.inventory import HoldKey, Moment, ResourceKind, inventory_of
+from graph_eval.shop.order import HoldTurn, Rotation, Turn, with_stays
+from graph_eval.shop.places import Gap, cheapest_rotations, ring_of
 
 
 class VehicleMove(NamedTuple):
@@ -26,15 +25,25 @@ class Occupation(NamedTuple):
 
 
 class ResourceUse(NamedTuple):
-    """A machine's unit, an operator or a vehicle's unit, with its occupations by operation."""
+    """A machine's unit, an operator, a vehicle's unit or a buffer, with the times of its holds."""
 
     name: str
-    kind: Literal["machine", "operator", "vehicle"]
-    occupations: dict[int, Occupation]
+    kind: ResourceKind
+    holds: dict[HoldKey, Occupation]
+    capacity: int = 1
+    is_pool: bool = False
+
+    @property
+    def occupations(self) -> dict[int, Occupation]:
+        """Each operation's first hold."""
+        return {op: occupation for (op, number), occupation in self.holds.items() if not number}
 
 
 class Usage:
-    """The use of every resource, given the units that operations run on and their times."""
+    """The use of every resource, given the units that operations run on and their times.
+
+    ``into_buffers`` says when each piece that has a buffer to go to leaves its machine. By default it does at once.
+    """
 
     def __init__(
         self,
@@ -43,8 +52,10 @@ class Usage:
         starts: Sequence[Fraction],
         ends: Sequence[Fraction],
         moves: Sequence[VehicleMove],
+        into_buffers: Mapping[int, Fraction] | None = None,
     ) -> None:
         self._instance, self._machines, self._starts, self._ends = instance, machines, starts, ends
+        self._inventory, self._into_buffers = inventory_of(instance), into_buffers or {}
         self._moves = {move.operation: move for move in moves}
 
     def transport(self, op: int) -> Fraction:
@@ -55,90 +66,97 @@ class Usage:
     def machine_type(self, op: int) -> str:
         return self._instance.machine_type(self._machines[op])
 
+    def room_after(self, op: int) -> int | None:
+        """The places in which the piece can wait after this operation. None is any number."""
+        return self._inventory.room_after(op, self.machine_type(op))
+
     def follows_without_buffer(self, op: int) -> bool:
-        """Whether the piece comes to this operation straight from the machine of a blocking step."""
-        instance = self._instance
-        return op < len(instance.steps) and instance.operations[op].step > 0 and instance.steps[op - 1].blocking
+        """Whether the piece comes to this operation straight from a blocking step, or from a buffer of few places."""
+        return 0 < op < len(self._starts) and self.room_after(op - 1) is not None
+
+    def time_of(self, moment: Moment) -> Fraction:
+        return (self._starts if moment.at == "start" else self._ends)[moment.operation] + moment.plus
+
+    def departure(self, op: int) -> Fraction:
+        """When the piece sets out from this operation for the next."""
+        move = self._moves.get(op + 1)
+        return move.start if move else self._starts[op + 1] - self.transport(op + 1)
+
+    def leaves(self, op: int) -> Fraction:
+        """When the piece frees the machine. Before a step that stays there, this is the operation's end."""
+        room = self.room_after(op)
+        if room == 0:
+            return self.departure(op)
+        return self._ends[op] if room is None else self._into_buffers.get(op, self._ends[op])
 
     def on_machine(self, op: int) -> Occupation:
-        take, release = self._starts[op], self._ends[op]
-        if op in self._moves and self.follows_without_buffer(op):
-            take = self._moves[op].start
-        if self.follows_without_buffer(op + 1):
-            move = self._moves.get(op + 1)
-            release = move.start if move else self._starts[op + 1] - self.transport(op + 1)
-        return Occupation(take, release)
+        is_fetched = op in self._moves and self.follows_without_buffer(op)
+        return Occupation(self._moves[op].start if is_fetched else self._starts[op], self.leaves(op))
 
     def resources(self) -> list[ResourceUse]:
-        instance = self._instance
-        machines = [ResourceUse(name, "machine", {}) for name in instance.machines]
-        others = {name: ResourceUse(name, "operator", {}) for name in instance.operators}
-        others |= {unit: ResourceUse(unit, "vehicle", {}) for vehicle in instance.vehicles for unit in vehicle.units}
+        instance, inventory = self._instance, self._inventory
+        uses = {e.name: ResourceUse(e.name, e.kind, {}, e.capacity, e.is_pool) for e in inventory.entries.values()}
         for op, step in enumerate(instance.steps):
-            machines[self._machines[op]].occupations[op] = self.on_machine(op)
-            for name in step.needs:
-                others[name].occupations[op] = Occupation(self._starts[op], self._ends[op])
+            if not step.stay:
+                release = self.leaves(inventory.visit(op)[-1])
+                uses[instance.machines[self._machines[op]]].holds[op, 0] = Occupation(self.on_machine(op).take, release)
+            if self.room_after(op):
+                buffer = buffer_name(inventory.machines[self.machine_type(op)])
+                uses[buffer].holds[op, 0] = Occupation(self.leaves(op), self.departure(op))
+        for name, spans in inventory.spans.items():
+            for key, span in spans.items():
+                uses[name].holds[key] = Occupation(self.time_of(span.take), self.time_of(span.release))
         for op, vehicle, start in self._moves.values():
-            others[vehicle].occupations[op] = Occupation(start, start + self.transport(op))
-        return [*machines, *others.values()]
+            uses[vehicle].holds[op, 0] = Occupation(start, start + self.transport(op))
+        return list(uses.values())
 
-    def gap(self, resource: ResourceUse, before: int, after: int) -> Fraction:
-        """The setup, or the empty run, between two operations that a resource serves one after the other."""
+    def gap(self, resource: ResourceUse, before: int | HoldKey, after: int | HoldKey) -> Fraction:
+        """The setup, the empty run or the walk between two holds of one place. An operation means its first hold."""
+        earlier, later = (hold if isinstance(hold, tuple) else (hold, 0) for hold in (before, after))
         if resource.kind == "machine":
-            return self._instance.setup_time(before, after, self._machines[after])
-        if resource.kind == "operator":
+            return self._instance.setup_time(earlier[0], later[0], self._machines[later[0]])
+        if resource.kind == "vehicle":
+            vehicle = self._instance.vehicle(self._inventory.entries[resource.name].owner)
+            return vehicle.travel_time(self.machine_type(earlier[0]), self.machine_type(later[0] - 1))
+        if resource.kind == "buffer":
             return Fraction(0)
-        vehicle = self._instance.vehicle(self._instance.steps[after].vehicle or "")
-        return vehicle.travel_time(self.machine_type(before), self.machine_type(after - 1))
+        origin = self._inventory.spans[resource.name][earlier].release.operation
+        operator = self._inventory.operators[resource.name]
+        return operator.travel_time(self.machine_type(origin), self.machine_type(later[0]))
 
-    def ring(self, resource: ResourceUse, cycle_time: Fraction, places: Mapping[int, int]) -> tuple[Turn, ...]:
-        """The turns that these times imply. ``places`` breaks the ties between occupations that take no time."""
-        slots = []
-        for op, (take, release) in resource.occupations.items():
-            cycles, phase = divmod(take, cycle_time) if cycle_time > 0 else (0, take)
-            slots.append(_Slot(phase, release - take, places.get(op, 0), Turn(op, -cycles)))
+    def ring(self, resource: ResourceUse, cycle_time: Fraction, positions: Mapping[int, int]) -> tuple[Turn, ...]:
+        """The turns that these times imply. ``positions`` breaks the ties between holds that take no time."""
+        keys = sorted(resource.holds, key=lambda key: positions.get(key[0], 0))
+        takes, releases, gap = self._columns(resource, keys)
+        ring = ring_of(takes, releases, cycle_time, None if resource.is_pool else gap)
+        turns = [Turn(keys[hold][0], cycle) for hold, cycle in ring]
+        return with_stays(self._instance, turns) if resource.kind == "machine" else tuple(turns)
 
-        def fits(before: _Slot, after: _Slot, cycles: int) -> bool:
-            gap = self.gap(resource, before.turn.operation, after.turn.operation)
-            return before.phase + before.length + gap <= after.phase + cycles * cycle_time
-
-        return tuple(slot.turn for slot in _with_ties_resolved(sorted(slots), fits))
-
-
-class _Slot(NamedTuple):
-    """An occupation as it lies within the cycle."""
-
-    phase: Fraction
-    length: Fraction
-    place: int
-    turn: Turn
-
-
-def _with_ties_resolved(slots: list[_Slot], fits: Callable[[_Slot, _Slot, int], bool]) -> Sequence[_Slot]:
-    """Times do not tell the sequence of those that share an instant, so take one whose gaps fit, if there is one."""
-    ties = [tuple(tie) for _, tie in groupby(slots, key=lambda slot: (slot.phase, slot.length))]
-    if len(ties) == len(slots):
-        return slots
-    # Of the ways to begin the ring, one for each first and last turn is enough.
-    ways: Iterable[tuple[_Slot, ...]] = [()]
-    for tie in ties:
-        tried = permutations(tie) if len(tie) <= _LARGEST_TIE_TRIED else _by_followers(tie, fits)
-        fitting = (run for run in tried if all(fits(one, other, 0) for one, other in pairwise(run)))
-        runs = _one_for_each_pair_of_ends(fitting)
-        ways = _one_for_each_pair_of_ends(
-            way + run for way in ways for run in runs if not way or fits(way[-1], run[0], 0)
+    def rotations(self, resource: ResourceUse, cycle_time: Fraction) -> tuple[Rotation, ...]:
+        """The rotations that serve these times with the fewest places."""
+        keys = list(resource.holds)
+        takes, releases, gap = self._columns(resource, keys)
+        if resource.is_pool:
+            groups = cheapest_rotations(takes, releases, cycle_time, gap)
+        else:
+            groups = [(1, ring_of(takes, releases, cycle_time, gap))]
+        return tuple(
+            Rotation(places, tuple(HoldTurn(keys[hold][0], cycle, keys[hold][1]) for hold, cycle in turns))
+            for places, turns in groups
         )
-    return next((way for way in ways if fits(way[-1], way[0], 1)), slots)
 
+    def _columns(self, resource: ResourceUse, keys: list[HoldKey]) -> tuple[list[Fraction], list[Fraction], Gap | None]:
+        def gap(before: int, after: int) -> Fraction:
+            return self.gap(resource, keys[before], keys[after])
 
-def _by_followers(tie: Sequence[_Slot], fits: Callable[[_Slot, _Slot, int], bool]) -> Iterator[tuple[_Slot, ...]]:
-    """The given sequence, and the one in which those that more of the others may follow at once go first."""
-    yield tuple(tie)
-    yield tuple(sorted(tie, key=lambda slot: sum(not fits(slot, other, 0) for other in tie if other is not slot)))
+        takes, releases = [resource.holds[key].take for key in keys], [resource.holds[key].release for key in keys]
+        return takes, releases, gap if self._has_gaps(resource) else None
 
-
-def _one_for_each_pair_of_ends(runs: Iterable[tuple[_Slot, ...]]) -> list[tuple[_Slot, ...]]:
-    kept: dict[tuple[Turn, Turn], tuple[_Slot, ...]] = {}
-    for run in runs:
-        kept.setdefault((run[0].turn, run[-1].turn), run)
-    return list(kept.values())
+    def _has_gaps(self, resource: ResourceUse) -> bool:
+        instance, owner = self._instance, self._inventory.entries[resource.name].owner
+        if resource.kind == "machine":
+            listed = any(setup.machine == owner for setup in instance.setups)
+            return listed or any(instance.steps[op].setup for op, _ in resource.holds)
+        if resource.kind == "vehicle":
+            return bool(instance.vehicle(owner).travel)
+        return resource.kind == "operator" and bool(self._inventory.operators[owner].travel)

@@ -20,7 +20,7 @@ class Alternative:
     machine: str
     min: Fraction
     suggested: Fraction
-    max: Fraction
+    max: Fraction | None
 
     def __init__(
         self,
@@ -38,13 +38,16 @@ class Alternative:
 class Operation:
     """One step of a route: a machine, and a ``duration`` or a range from ``min`` to ``max``.
 
-    ``suggested`` defaults to the midpoint. ``cost`` is the price of each time unit by which the operation runs
-    faster than suggested. ``transport`` is the least time from the end of the previous step to the start of this one.
+    ``suggested`` defaults to the midpoint. A ``min`` alone sets no upper limit: ``max`` is then None, and ``suggested``
+    defaults to the ``min``. ``cost`` is the price of each time unit by which the operation runs faster than suggested.
+
+    ``transport`` is the least time from the end of the previous step to the start of this one.
     It defaults to 0; with a ``vehicle`` it stays None, and the vehicle's travel time stands for it.
 
     ``max_wait`` is how long the piece may wait before this step, beyond its transport. A ``blocking`` operation has no
     buffer after it, so the piece stays on the machine until it can leave. ``setup`` is the time that the machine needs
     before it, unless it has just done the same step. ``needs`` names operators or tools that it holds while it runs.
+    With ``stay``, the piece remains on the unit or place of the previous step.
 
     ``alternatives`` are machines to choose from, in place of ``machine`` and the times. Those attributes then repeat
     the first alternative.
@@ -56,7 +59,7 @@ class Operation:
     machine: str
     min: Fraction
     suggested: Fraction
-    max: Fraction
+    max: Fraction | None
     cost: Fraction
     transport: Fraction | None
     name: str
@@ -66,6 +69,7 @@ class Operation:
     alternatives: tuple[Alternative, ...]
     needs: tuple[str, ...]
     vehicle: str | None
+    stay: bool
 
     def __init__(
         self,
@@ -84,6 +88,7 @@ class Operation:
         alternatives: Iterable[Alternative | Mapping[str, Any] | Sequence[Number]] | None = None,
         needs: Iterable[str] = (),
         vehicle: str | None = None,
+        stay: bool = False,
     ) -> None:
         options = () if alternatives is None else _to_alternatives(alternatives)
         if options:
@@ -109,6 +114,10 @@ class Operation:
         _set(self, "alternatives", options if len(options) > 1 else ())
         _set(self, "needs", () if needs == () else _to_needs(needs))
         _set(self, "vehicle", None if vehicle is None else to_name(vehicle, "a vehicle's name"))
+        _set(self, "stay", False if stay is False else to_flag(stay, "stay"))
+        if self.stay and (self.vehicle or self.transport or self.setup):
+            field = "vehicle" if self.vehicle else "transport" if self.transport else "setup"
+            raise InputError(f"the piece stays on the machine of the previous step, so this step can have no {field}")
 
     @property
     def options(self) -> "tuple[Option, ...]":
@@ -116,9 +125,10 @@ class Operation:
         return self.alternatives or (self,)
 
     def __setstate__(self, state: list[Any]) -> None:
-        # A pickle of release 0.1.0 ends after the name.
-        defaults = [None, False, _ZERO, (), (), None]
-        for field, value in zip(self.__slots__, state + defaults, strict=False):
+        # A pickle of an earlier release lacks the last of these.
+        defaults = [None, False, _ZERO, (), (), None, False]
+        missing = len(self.__slots__) - len(state)
+        for field, value in zip(self.__slots__, state + defaults[len(defaults) - missing :], strict=True):
             _set(self, field, value)
 
 
@@ -147,6 +157,9 @@ class Job:
             raise InputError("a job's operations must be Operation objects")
         if vehicle := self.operations[0].vehicle:
             raise InputError(f'operation 1 has the vehicle "{vehicle}", but a first step has no place to come from')
+        for number, op in enumerate(self.operations, 1):
+            if op.stay:
+                require_can_stay(op, self.operations[: number - 1])
 
 
 @dataclass(frozen=True, init=False, slots=True)
@@ -163,6 +176,17 @@ class Setup:
         _set(self, "from_job", to_name(from_job, "a setup's job"))
         _set(self, "to_job", to_name(to_job, "a setup's job"))
         _set(self, "time", to_amount(time, "the setup time"))
+
+
+def require_can_stay(op: Operation, earlier: Sequence[Operation]) -> None:
+    if not earlier:
+        raise InputError("operation 1 has stay, but a first step has no machine to stay on")
+    here, before = ([option.machine for option in step.options] for step in (op, earlier[-1]))
+    if set(here) != set(before):
+        raise InputError(
+            f"operation {len(earlier) + 1} has stay, so it must name the same machines as the step before it: "
+            f"{', '.join(before)}, not {', '.join(here)}"
+        )
 
 
 def to_alternative(given: Any) -> Alternative:
@@ -208,6 +232,7 @@ def _set_machine_and_times(
     suggested: Number | None,
     most: Number | None,
 ) -> None:
+    high: Fraction | None
     if duration is None:
         low, usual, high = _time_range(least, suggested, most)
     elif least is None and suggested is None and most is None:
@@ -222,11 +247,17 @@ def _set_machine_and_times(
 
 def _time_range(
     least: Number | None, suggested: Number | None, most: Number | None
-) -> tuple[Fraction, Fraction, Fraction]:
-    if least is None or most is None:
-        if least is None and most is None and suggested is None:
+) -> tuple[Fraction, Fraction, Fraction | None]:
+    if least is None:
+        if most is None and suggested is None:
             raise InputError("there is no duration, nor min and max")
-        raise InputError(f"{'min' if least is None else 'max'} is missing: give min and max, or duration")
+        raise InputError("min is missing: give min and max, or duration")
+    if most is None:
+        low = to_amount(least, "min")
+        usual = low if suggested is None else to_amount(suggested, "suggested")
+        if low > usual:
+            raise InputError(f"min ({show(low)}) is above suggested ({show(usual)})")
+        return low, low if low == usual else usual, None
     low, high = to_amount(least, "min"), to_amount(most, "max")
     if suggested is not None and low < (usual := to_amount(suggested, "suggested")) < high:
         return low, usual, high

@@ -111,7 +111,7 @@ class Formulation:
     def _add_arcs(self) -> None:
         """Constraint (2), and every other arc of the rules. Then what a closed model may take for granted."""
         model, time = self.model, self.time
-        for tail, head, lag, height, _, when in self.problem.arcs:
+        for tail, head, lag, height, _, when, _ in self.problem.arcs:
             self._check_clock()
             arc = model.add(time[tail] + lag <= time[head] + height * self.period)
             if when:
