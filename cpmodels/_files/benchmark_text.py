@@ -6,6 +6,7 @@ from cpmodels._files.layouts.shop_json import instance_document
 from graph_eval import InputError, Instance, Job
 
 _PLAIN = {"name", "machine", "duration", "operations", "jobs", "machines", "time_unit", "cost", "alternatives"}
+_PLAIN |= {"count"}
 
 
 def benchmark_text(instance: Instance, is_flexible: bool) -> str:
@@ -48,6 +49,7 @@ def _require_plain(instance: Instance, is_flexible: bool) -> None:
         document,
         *document["jobs"],
         *steps,
+        *(machine for machine in document.get("machines", ()) if isinstance(machine, dict)),
         *(option for step in steps for option in step.get("alternatives", ())),
     ]
     lost = [key for key in dict.fromkeys(key for part in parts for key in part) if key not in _PLAIN]

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from cpmodels._files import account
+from cpmodels._files.account import Remark, at, current, error_of, messages_of
 from graph_eval import InputError, InputWarning
 
 PathLike = str | os.PathLike[str]
@@ -47,18 +47,13 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(at(place, str(error))) from None
-
-
-def at(place: object, message: str) -> str:
-    joined = re.match(r"(line|row|sheet|job|setup|operation|instance|member) (\d|\")", message)
-    return f"{place}{',' if joined else ':'} {message}"
+        raise error_of(at(place, message) for message in messages_of(error)) from None
 
 
 def warn(message: str) -> None:
     """While an instance is read, the warning waits in its account."""
-    if reading := account.current():
-        reading.remarks.append(account.Remark(message, is_doubt=True))
+    if account := current.get():
+        account.remarks.append(Remark(message, is_doubt=True))
     else:
         warnings.warn(message, InputWarning, stacklevel=2)
 

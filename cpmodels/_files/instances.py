@@ -8,11 +8,11 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cpmodels._files.account import Account, kept, note
+from cpmodels._files.account import Account, at, kept, note
 from cpmodels._files.archives import is_documentation
 from cpmodels._files.benchmark_text import benchmark_text
 from cpmodels._files.content import TABLE_SUFFIXES, load, save_tables, suffix_among
-from cpmodels._files.files import PathLike, at, located, warn, write_atomically
+from cpmodels._files.files import PathLike, located, warn, write_atomically
 from cpmodels._files.json_text import dump
 from cpmodels._files.labels import quoted, spelling
 from cpmodels._files.layouts.choice import the_fit
@@ -28,6 +28,7 @@ from cpmodels._files.vocabulary import BETWEEN
 from graph_eval import InputError, InputWarning, Instance
 from graph_eval.shop.errors import shorten
 from graph_eval.shop.exact import Number
+from graph_eval.shop.instance import Builder, as_instance
 
 INSTANCE_SUFFIXES = (".json", *TABLE_SUFFIXES, ".txt", ".fjs")
 
@@ -53,12 +54,13 @@ def read(
     layout: str | None = None,
     cycles_in_shop: Number | None = None,
     interleave: bool | None = None,
+    take_turns: bool | None = None,
 ) -> Instance:
     """An instance from a table, JSON, MiniZinc data or benchmark text, which may be packed. The content tells which.
 
     ``setups`` is a second file with setups or travel times. ``pick`` is the name, or the number from 1, of one among
     several instances. ``columns`` gives headers their fields, as in ``{"job": "Routing ID", "ignore": ["Tool"]}``.
-    ``cycles_in_shop`` and ``interleave`` replace what the file says.
+    ``cycles_in_shop``, ``interleave`` and ``take_turns`` replace what the file says.
 
     The other options settle what a file leaves in doubt: its ``layout``, the workbook's ``sheet``, the ``encoding``,
     the ``decimal`` mark (point or comma), and the ``time_unit`` (s, min, h) of plain numbers and of the result.
@@ -76,6 +78,7 @@ def read(
         layout=layout,
         cycles_in_shop=cycles_in_shop,
         interleave=interleave,
+        take_turns=take_turns,
     )
     return understood.instance
 
@@ -194,12 +197,12 @@ def _remark_on(instance: Instance) -> None:
         note(f"the transport before the first operation of {quoted(early)} has no effect")
 
 
-def write(instance: Instance, path: PathLike) -> None:
+def write(instance: Instance | Builder, path: PathLike) -> None:
     """Write an instance, atomically, in the format that the name ends in.
 
     That is json, csv, tsv or xlsx, which hold every field; txt, for OR-Library; or fjs, for a flexible job shop.
     """
-    suffix = suffix_among(path, INSTANCE_SUFFIXES)
+    instance, suffix = as_instance(instance, "write"), suffix_among(path, INSTANCE_SUFFIXES)
     if suffix == ".json":
         write_atomically(path, dump(instance_document(instance)) + "\n")
     elif suffix in TABLE_SUFFIXES:

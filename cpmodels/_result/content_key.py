@@ -2,9 +2,27 @@
 
 import hashlib
 from collections.abc import Iterator
+from typing import Any
 
-from graph_eval import Instance
+from graph_eval.shop.links import Point, Points
+
+from cpmodels._result.fields import FIELDS, value_of
+from graph_eval import Alternative, Instance, Job, Machine, Operation
 from graph_eval.shop.instance import DurationMode, durations_in_mode
+
+# Stored keys depend on how these fields are written. All others are covered by `_further_lines`.
+_WITH_OWN_LINES = {
+    Instance: "name cycles_in_shop interleave time_unit jobs machines vehicles setups",
+    Job: "name quantity pallets operations",
+    Operation: "name alternatives machine duration min suggested max cost transport max_wait setup blocking needs "
+    "vehicle",
+    Alternative: "machine duration min suggested max",
+    Machine: "name count",
+}
+_FURTHER = {
+    kind: [field for field in fields if field.key not in _WITH_OWN_LINES.get(kind, "").split()]
+    for kind, fields in FIELDS.items()
+}
 
 
 def content_key(instance: Instance, durations: DurationMode | None = None) -> str:
@@ -28,6 +46,7 @@ def content_key(instance: Instance, durations: DurationMode | None = None) -> st
         for (machine, before, after), time in instance.setup_times.items()
     )
     lines += ["setup {} {} {} {}".format(*setup) for setup in sorted(setups) if setup[3]]
+    lines += _further_lines(instance, durations, labels)
     return hashlib.sha256("\n".join(lines).encode()).hexdigest()[:24]
 
 
@@ -59,3 +78,30 @@ def _cell_lines(instance: Instance, durations: DurationMode | None, labels: dict
         yield f"fleet {number} {vehicle.count} {runs}"
     if instance.cycles_in_shop or instance.interleave:
         yield f"cycles {instance.cycles_in_shop} {instance.interleave}"
+
+
+def _further_lines(instance: Instance, durations: DurationMode | None, labels: dict[int, int]) -> list[str]:
+    """Every other field that is stated, with numbers in place of names."""
+    points = Points(instance.jobs)
+    resources = {name: number for number, name in enumerate(instance.operators)}
+
+    def plain(value: Any, type_: str = "parts") -> Any:
+        if isinstance(value, Point):
+            return points.operations(value)[0], value.at, str(value.plus)
+        if isinstance(value, tuple):
+            return sorted(repr(plain(member, type_)) for member in value)
+        if type(value) in FIELDS:
+            fields = ((field, value_of(value, field.key)) for field in _FURTHER[type(value)])
+            return [(field.key, plain(own, field.type)) for field, own in fields if own != field.default]
+        if type_ == "machine":
+            return labels.get(instance.units_of(value)[0], -1)
+        return resources.get(value, -1) if type_ == "resource" else str(value)
+
+    steps = [option for job in instance.jobs for op in job.operations for option in (op, *op.alternatives)]
+    parts = map(plain, [instance, *instance.jobs, *steps])
+    lines = [f"part {number} {fields}" for number, fields in enumerate(parts) if fields]
+    lines += sorted(f"machine {plain(m.name, 'machine')} {plain(m)}" for m in instance.machine_types if plain(m))
+    if lines and durations == "free":
+        # With these fields, too, a slower step can shorten the cycle.
+        lines.append(" ".join(str(step.max) for step in steps))
+    return lines

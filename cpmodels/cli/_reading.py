@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 _KEYWORDS = (
     *("pick", "columns", "layout", "setups", "sheet", "encoding", "decimal", "time_unit"),
-    *("cycles_in_shop", "interleave"),
+    *("cycles_in_shop", "interleave", "take_turns"),
 )
 
 
@@ -31,6 +31,7 @@ def add_reading_flags(parser: Any) -> None:
     group = parser.add_argument_group("changing the shop")
     group.add_argument("--cycles-in-shop", metavar="H", help="at most H cycles at once; with 1, T is the makespan")
     group.add_argument("--interleave", action="store_true", default=None, help="let machines mix cycles")
+    group.add_argument("--take-turns", action="store_true", default=None, help="any free unit serves any piece")
 
 
 def reading_keywords(options: Namespace) -> dict[str, Any]:
