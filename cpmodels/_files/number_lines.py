@@ -131,8 +131,16 @@ def require_count(rows: list[Line], sizes: Sizes, what: str = "jobs") -> None:
     if len(rows) < sizes.jobs:
         last = rows[-1].number if rows else sizes.line
         raise InputError(f"line {last}: only {len(rows)} {what}, but {says}; is the file cut short?")
-    if len(rows) > sizes.jobs:
-        raise InputError(f"line {rows[sizes.jobs].number}: more {what} follow, but {says}")
+    if rest := rows[sizes.jobs :]:
+        width = len(rest[-1].words)
+        matrices, left_over = divmod(sum(len(row.words) == width for row in rest), width)
+        if matrices and not left_over and width > 1:
+            raise InputError(
+                f"line {rest[0].number}: the {sizes.jobs} jobs are followed by matrices of {width} by {width}, which "
+                "look like setup times; bare numbers do not say between what they lie. Delete them, and give those "
+                "between jobs as a table with --setups"
+            )
+        raise InputError(f"line {rest[0].number}: more {what} follow, but {says}")
 
 
 def machine_numbers(visits: list[Line], count: int) -> range:

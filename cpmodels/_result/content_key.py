@@ -4,11 +4,10 @@ import hashlib
 from collections.abc import Iterator
 from typing import Any
 
-from graph_eval.shop.links import Point, Points
-
 from cpmodels._result.fields import FIELDS, value_of
 from graph_eval import Alternative, Instance, Job, Machine, Operation
 from graph_eval.shop.instance import DurationMode, durations_in_mode
+from graph_eval.shop.links import Point, Points
 
 # Stored keys depend on how these fields are written. All others are covered by `_further_lines`.
 _WITH_OWN_LINES = {

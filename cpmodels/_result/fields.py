@@ -4,11 +4,10 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
-from graph_eval.shop.links import Hold, Link, Point
-
 from graph_eval import Alternative, Instance, Job, Machine, Operation, Setup, Travel, Vehicle
 from graph_eval.shop.equipment import Resource
 from graph_eval.shop.instance import default_machines
+from graph_eval.shop.links import Hold, Link, Point
 
 #: A "label" names its own part. A "machine", "job", "step" or "resource" names another. "parts" have fields themselves.
 Type = Literal["time", "number", "count", "flag", "word", "label", "machine", "job", "step", "resource", "parts"]
