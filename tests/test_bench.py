@@ -176,7 +176,7 @@ def test_a_cluster_survives_the_loss_of_a_worker(cli, calls):
         processes.append(subprocess.Popen([sys.executable, "-m", "cpmodels", *arguments, "--scheduler", address]))
         wait_until(lambda: any(seed >= 2 for seed, _ in calls()))
         seed, victim = next(call for call in calls() if call[0] >= 2)
-        next(process for process in processes if process.pid == psutil.Process(victim).ppid()).kill()
+        next(process for process in processes if process.pid == psutil.Process(victim).parent().ppid()).kill()
         wait_until(lambda: has_ended(victim))
         Path("calls.go").touch()
         assert processes[-1].wait(120) == 0

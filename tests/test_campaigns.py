@@ -14,12 +14,14 @@ import pytest
 
 import cpmodels
 from cpmodels import InputError
-from cpmodels._bench import back_ends, locking
+from cpmodels._bench import back_ends
+from cpmodels._bench import folder as locking
 from cpmodels._bench.heuristics import method_contestant, split_command
 from cpmodels._bench.isolation import Assignment
 from cpmodels._bench.judging import judge
 from cpmodels._bench.reports import write_reports
 from cpmodels._result.campaign import Run
+from cpmodels._result.question import Question
 from graph_eval import as_order
 from graph_eval.runtime.cores import usable_cores
 from tests.shops import PAPER, ROOT
@@ -188,6 +190,6 @@ def test_a_campaign_on_a_real_cell(tmp_path):
 
 @pytest.mark.parametrize(("found", "status"), [("unknown", "unsolved"), ("infeasible", "infeasible")])
 def test_a_method_without_an_order_keeps_its_bound(found, status):
-    assignment = Assignment(method_contestant("auto"), CELL, "free", 1, 0, 1)
+    assignment = Assignment(method_contestant("auto"), CELL, Question.of("free", None, None), 1, 0, 1)
     record = judge(assignment, {"runtime": 1, "host": "", "status": found, "bound": "21", "order": None})
     assert (record["status"], record["lower_bound"]) == (status, "21")

@@ -1,30 +1,40 @@
 """Where assignments run: on this computer's cores, or on a Dask cluster. Answers come back as they end."""
 
 import logging
+import queue
 import threading
 import time
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
-from cpmodels._bench.isolation import Assignment, execute
+from cpmodels._bench.isolation import Answer, Assignment, Launcher
 from graph_eval import InputError
 
-Answers = Generator[tuple[int, dict[str, Any]], None, None]
+Answers = Generator[tuple[int, Answer], None, None]
 
 _CONNECTING_SECONDS = 10
 # Long enough for a worker's nanny, or a batch system, to start another.
 _SECONDS_WITHOUT_WORKERS = 60
-_POLL_SECONDS = 0.2
+# On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
+_POLL_SECONDS = 0.1
+
+_worker_lock = threading.Lock()
 
 
-def run_locally(assignments: Sequence[Assignment], parallel: int) -> Answers:
-    cancelled = threading.Event()
+def run_locally(assignments: Sequence[Assignment], launcher: Launcher, parallel: int) -> Answers:
+    cancelled, ended = threading.Event(), queue.SimpleQueue[Future[Answer]]()
     pool = ThreadPoolExecutor(parallel, thread_name_prefix="cpmodels")
     try:
-        futures = {pool.submit(execute, work, cancelled.is_set): index for index, work in enumerate(assignments)}
-        for future in as_completed(futures):
-            yield futures[future], future.result()
+        futures = {pool.submit(launcher.execute, work, cancelled.is_set): i for i, work in enumerate(assignments)}
+        for future in futures:
+            future.add_done_callback(ended.put)
+        while futures:
+            with suppress(queue.Empty):
+                future = ended.get(timeout=_POLL_SECONDS)
+                yield futures.pop(future), future.result()
     finally:
         cancelled.set()
         pool.shutdown(cancel_futures=True)
@@ -69,10 +79,18 @@ def _wait_until(is_ready: Callable[[], bool], client: Any, tell: Callable[[str],
         time.sleep(_POLL_SECONDS)
 
 
-def _execute_on_worker(assignment: Assignment) -> dict[str, Any]:
+def _execute_on_worker(assignment: Assignment) -> Answer:
     """Dask cannot stop a task that has begun, and only marks it as cancelled. So the task looks for that mark."""
     import distributed
 
     worker = distributed.get_worker()
     task = worker.state.tasks[worker.get_current_task()]
-    return execute(assignment, lambda: task.state == "cancelled")
+    with _worker_lock:
+        launcher = _launcher_of_worker(assignment.threads)
+    return launcher.execute(assignment, lambda: task.state == "cancelled")
+
+
+@cache
+def _launcher_of_worker(threads: int) -> Launcher:
+    """It serves all of the worker's runs, and ends with the worker."""
+    return Launcher(threads)

@@ -8,9 +8,9 @@ from cpmodels._bench.folder import Folder, Record
 from cpmodels._files.files import PathLike
 from cpmodels._files.json_text import approximately
 from cpmodels._result.campaign import PLAIN, Improvement, Run, share_above
-from graph_eval import Arrangement, InputError, Order, Turn
+from graph_eval import Arrangement, HoldTurn, InputError, Order, Rotation, Turn
 from graph_eval.shop.exact import show
-from graph_eval.shop.order import rings_of
+from graph_eval.shop.order import rings_of, rotations_of
 
 _COLUMNS = (
     *("instance", "method", "seed", "status", "cycle_time", "reference", "lower_bound", "reference_kind", "gap"),
@@ -33,7 +33,7 @@ def read_campaign(folder: PathLike) -> tuple[tuple[Run, ...], dict[str, Any]]:
             variant = manifest.get("variants", {}).get(name, PLAIN)
             compared = _compared(records.get(name, []), references.get(name), variant)
             runs += sorted(compared, key=lambda run: (methods.index(run.method), run.seed))
-    except (TypeError, ValueError, AttributeError, ZeroDivisionError) as error:
+    except (KeyError, TypeError, ValueError, AttributeError, ZeroDivisionError) as error:
         raise InputError(f"{folder}: a file of the campaign is damaged ({error})") from None
     return tuple(runs), manifest
 
@@ -85,10 +85,15 @@ def _trace(record: Record) -> tuple[Improvement, ...]:
 
 
 def order_fields(order: Order | None) -> Record:
-    """An order in JSON, by the indexes of its operations. Only a shop that has rings gets that key."""
+    """An order in JSON, by the indexes of its operations. Only a shop that has rings or rotations gets those keys."""
     fields: Record = {"order": None if order is None else list(map(list, order))}
     if rings := rings_of(order):
         fields["rings"] = {name: list(map(list, ring)) for name, ring in rings.items()}
+    if rotations := rotations_of(order):
+        fields["rotations"] = {
+            name: [{"places": places, "turns": list(map(list, turns))} for places, turns in groups]
+            for name, groups in rotations.items()
+        }
     return fields
 
 
@@ -97,7 +102,11 @@ def order_from_fields(record: Record) -> Order | None:
         return None
     sequences = tuple(map(tuple, record["order"]))
     rings = {name: tuple(map(Turn._make, ring)) for name, ring in record.get("rings", {}).items()}
-    return Arrangement(sequences, rings) if rings else sequences
+    rotations = {
+        name: tuple(Rotation(group["places"], tuple(map(HoldTurn._make, group["turns"]))) for group in groups)
+        for name, groups in record.get("rotations", {}).items()
+    }
+    return Arrangement(sequences, rings, rotations) if rings or rotations else sequences
 
 
 def run_document(run: Run) -> Record:

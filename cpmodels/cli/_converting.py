@@ -1,4 +1,4 @@
-"""The commands show, generate and export."""
+"""The commands show and export."""
 
 import warnings
 from argparse import Namespace
@@ -21,16 +21,6 @@ def show(options: Namespace) -> int:
         print_json(understood_document(understood))
     else:
         print(describe_understood(understood))
-    return OK
-
-
-def generate(options: Namespace) -> int:
-    require_outputs(options)
-    if options.taillard:
-        instance = cpmodels.taillard(options.jobs, options.machines, *options.taillard, spread=options.spread)
-    else:
-        instance = cpmodels.generate(options.jobs, options.machines, seed=options.seed or 0, spread=options.spread)
-    cpmodels.write(instance, options.output)
     return OK
 
 

@@ -205,7 +205,7 @@ def _bench(commands: Any) -> None:
 
 
 def _generate(commands: Any) -> None:
-    parser = _command(commands, "_converting:generate", "write a random instance")
+    parser = _command(commands, "_research:generate", "write a random instance")
     parser.add_argument("--jobs", metavar="N", type=int, required=True, help="each visits every machine once")
     parser.add_argument("--machines", metavar="M", type=int, required=True, help="numbered from 0")
     seeds = parser.add_mutually_exclusive_group()
@@ -243,7 +243,7 @@ def _table(commands: Any) -> None:
     check = _command(actions, "_research:check_table", "evaluate and check the stored order of each instance")
     rebuild = _command(actions, "_research:rebuild_table", "solve each instance afresh, and keep what is better")
     merge = _command(actions, "_research:merge_table", "check another table's orders, and keep those that are better")
-    merge.add_argument("--table", metavar="FILE", required=True, help="such as a campaign's table.json")
+    merge.add_argument("--table", metavar="FILE", required=True, help="such as a campaign's best-orders.json")
     merge.add_argument("-o", "--output", metavar="FILE", required=True, help="the table to improve")
     for action in (show, check, rebuild, merge):
         _variants(action)

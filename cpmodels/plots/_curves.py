@@ -1,8 +1,7 @@
-"""Figures of runs: the bounds over time, cost against cycle time, and a campaign's gaps."""
+"""Figures of runs: the bounds over time, and cost against cycle time."""
 
 from matplotlib.axes import Axes
 
-from cpmodels._result.campaign import Campaign
 from cpmodels._result.result import Result, Tradeoff
 from cpmodels._show.wording import objective_name, with_unit
 from cpmodels.plots._canvas import BLUE, GREY, RED, axes, finish, literal
@@ -86,26 +85,3 @@ def _draw_segments(ax: Axes, curve: Tradeoff) -> None:
     ax.plot(list(corners), list(corners.values()), "o", color=BLUE, markersize=5, zorder=3)
     for time, cost in corners.items() if len(corners) <= _MOST_LABELS else ():
         ax.annotate(f"{cost:.5g}", (time, cost), xytext=(5, 5), textcoords="offset points", fontsize=8)
-
-
-def gaps(campaign: Campaign, ax: Axes | None = None) -> Axes:
-    """Each run's gap to the optimum or the best value, with each method's mean."""
-    summaries = campaign.summaries
-    ax = axes(ax, 8, 1.4 + 0.5 * len(summaries))
-    for row, summary in enumerate(summaries):
-        values = [100 * run.gap for run in campaign.runs if run.method == summary.method and run.gap is not None]
-        heights = [row + 0.4 * ((index + 0.5) / len(values) - 0.5) for index in range(len(values))]
-        ax.scatter(values, heights, s=18, color=BLUE, alpha=0.55, linewidths=0, label="run" * (row == 0))
-        if summary.mean_gap is not None:
-            ax.vlines(100 * summary.mean_gap, row - 0.32, row + 0.32, color=RED, label="mean" * (row == 0))
-    names = [literal(s.method) + f"\n({s.failures} of {s.runs} failed)" * bool(s.failures) for s in summaries]
-    ax.set_yticks(range(len(summaries)), names)
-    ax.set_ylim(max(1, len(summaries)) - 0.5, -0.5)
-    right = max(1, ax.get_xlim()[1])
-    ax.set_xlim(-0.03 * right, right)
-    if summaries:
-        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    reference = (
-        "optimum" if all(run.reference_is_optimum for run in campaign.runs) else "optimum or the best value known"
-    )
-    return finish(ax, "Gap of each run", f"% above the {reference}")
