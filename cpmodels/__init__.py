@@ -21,8 +21,7 @@ if TYPE_CHECKING:
     from cpmodels._open.milp.model import MilpModel
     from cpmodels._result.campaign import Campaign
     from cpmodels._result.result import Result, Tradeoff
-    from cpmodels._show.page import report
-    from cpmodels._show.programme import programme, save_programme
+    from cpmodels._show.saving import programme, report, save_programme
     from cpmodels._solve.evaluate import evaluate
     from cpmodels._solve.solve import Progress, solve
     from cpmodels._solve.tradeoff import tradeoff
@@ -117,8 +116,7 @@ _HOMES = {
     "._bench.generate": ["generate", "taillard"],
     "._models.milp.lp": ["lp_model"],
     "._open.milp.model": ["MilpModel"],
-    "._show.page": ["report"],
-    "._show.programme": ["programme", "save_programme"],
+    "._show.saving": ["programme", "report", "save_programme"],
     "._result.result": ["Result", "Tradeoff"],
     "._solve.evaluate": ["evaluate"],
     "._solve.solve": ["Progress", "solve"],

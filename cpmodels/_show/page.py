@@ -22,7 +22,6 @@ from cpmodels._show.chart import (
     vehicle_colour,
 )
 from cpmodels._show.labels import LINE_HEIGHT, Label, text_width
-from cpmodels._show.saving import report as report
 from cpmodels._show.tables import Section
 from cpmodels._show.timelines import Activity
 from cpmodels._show.wording import hurried, piece_name, printable, shortened, time_figure, with_unit

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cpmodels._files.files import PathLike, is_same_file, require_writable
 from cpmodels._result.result import Result
-from cpmodels._show.formats import is_page, require_reportable
+from cpmodels._show.saving import is_page, require_reportable
 from graph_eval import InputError, InputWarning, Instance
 from graph_eval.shop.errors import shorten
 

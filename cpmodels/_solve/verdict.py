@@ -7,8 +7,7 @@ from typing import Any
 from cpmodels._files.files import PathLike, located
 from cpmodels._files.json_text import approximately, items
 from cpmodels._files.results import FORMAT
-from cpmodels._files.solution_parts import Solution
-from cpmodels._files.solutions import read_solution
+from cpmodels._files.solutions import Solution, read_solution
 from cpmodels._result.content_key import content_key
 from cpmodels._result.question import Question
 from cpmodels._result.result import Bounds, Result

@@ -1,4 +1,4 @@
-"""The commands check, analyze and report, which take a solution from anywhere."""
+"""The commands check, analyze and verify, which take a solution or a proof from anywhere."""
 
 from argparse import Namespace
 
@@ -12,9 +12,9 @@ from cpmodels._show.text import describe_analysis
 from cpmodels._show.wording import cost_of_hurrying, figure, printable, time_figure
 from cpmodels._solve.verdict import Verdict, judge, result_of
 from cpmodels.cli._console import plotting, print_json, require_outputs, tell
+from cpmodels.cli._parser import NEGATIVE, OK
 from cpmodels.cli._reading import read_instance
-from cpmodels.cli._status import NEGATIVE, OK
-from graph_eval import Evaluator, InfeasibleOrder, Instance
+from graph_eval import Evaluator, InfeasibleOrder, Instance, InvalidCertificate, Verified
 from graph_eval.shop.exact import show
 
 
@@ -91,3 +91,31 @@ def _in_words(verdict: Verdict, instance: Instance) -> list[str]:
     if verdict.least is not None and verdict.least != verdict.cycle_time:
         lines.append(f"The order's own least cycle time is {time_figure(verdict.least, instance)}.")
     return lines
+
+
+def verify(options: Namespace) -> int:
+    instance = read_instance(options)
+    try:
+        verified = cpmodels.verify(instance, options.certificate, workers=options.workers)
+    except InvalidCertificate as error:
+        if options.json:
+            print_json({"valid": False, "reason": str(error)})
+        else:
+            print(printable(f"Rejected: {error}"))
+        return NEGATIVE
+    if options.json:
+        values = {"lower_bound": verified.lower_bound, "cycle_time": verified.cycle_time}
+        facts = {"valid": True, "optimal": verified.optimal, "durations": verified.durations, "steps": verified.steps}
+        exact = {name: str(value) for name, value in values.items()}
+        print_json(facts | {name: float(value) for name, value in values.items()} | {"exact": exact})
+    else:
+        print(_verified_in_words(verified))
+    return OK
+
+
+def _verified_in_words(verified: Verified) -> str:
+    bound, best = show(verified.lower_bound), show(verified.cycle_time)
+    claim = f"is {best}" if verified.optimal else f"is at least {bound}, and at most {best}"
+    durations = "" if verified.durations == "free" else f" at the {verified.durations} durations"
+    steps = f"follows in {verified.steps:,} step{'s' * (verified.steps > 1)}" if verified.steps else "is the load"
+    return f"Verified: the least cycle time{durations} {claim}. The schedule is feasible, and the bound {steps}."

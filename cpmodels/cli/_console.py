@@ -1,8 +1,11 @@
-"""What all commands share: standard error, the instance's file, and the files that they write."""
+"""What all commands share: messages and progress on standard error, and the files that they write."""
 
 import math
+import os
 import shutil
+import signal
 import sys
+import threading
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,10 +15,12 @@ from typing import Any
 from cpmodels._files.content import TABLE_SUFFIXES, suffix_among
 from cpmodels._files.files import is_same_file, require_writable
 from cpmodels._files.json_text import dump
-from cpmodels._show.formats import PICTURE_SUFFIXES
+from cpmodels._show.saving import PICTURE_SUFFIXES
 from cpmodels._show.wording import percent, printable
 from cpmodels._solve.solve import Progress
+from cpmodels.cli._parser import INTERRUPTED
 from graph_eval import InputError
+from graph_eval.runtime.loading import on_compiling
 
 _OUTPUT_FLAGS = {"output": "-o", "plot": "--plot", "programme": "--programme", "certificate": "--certificate"}
 
@@ -87,3 +92,35 @@ def _progress_line(progress: Progress) -> str:
         parts.append(f"bound {math.floor(progress.lower_bound * 100) / 100:.10g}")
         parts.append(f"gap {percent(progress.gap or 0, 2)}")
     return "   ".join(parts)
+
+
+@contextmanager
+def watching_the_compiler() -> Iterator[None]:
+    """Say once why there is a wait, and let Ctrl-C end it."""
+    watcher = _Watcher()
+    with on_compiling(watcher.started, watcher.ended):
+        yield
+
+
+class _Watcher:
+    def __init__(self) -> None:
+        self._has_told = False
+        #: One function's compilation can start another's.
+        self._former_handlers: list[Any] = []
+
+    def started(self) -> None:
+        if not self._has_told:
+            self._has_told = True
+            tell("Compiling what this shop needs. That can take a minute, and happens only once.")
+        if threading.current_thread() is threading.main_thread():
+            self._former_handlers.append(signal.signal(signal.SIGINT, _leave))
+
+    def ended(self) -> None:
+        if threading.current_thread() is threading.main_thread() and self._former_handlers:
+            signal.signal(signal.SIGINT, self._former_handlers.pop())
+
+
+def _leave(*_: object) -> None:
+    """A KeyboardInterrupt would get lost in the callbacks that LLVM makes, and there is nothing to save yet."""
+    tell("interrupted")
+    os._exit(INTERRUPTED)

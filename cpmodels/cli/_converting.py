@@ -6,8 +6,8 @@ from argparse import Namespace
 import cpmodels
 from cpmodels._files.instances import understand
 from cpmodels.cli._console import print_json, require_outputs
+from cpmodels.cli._parser import OK
 from cpmodels.cli._reading import read_instance, reading_keywords
-from cpmodels.cli._status import OK
 from graph_eval import InputWarning
 
 

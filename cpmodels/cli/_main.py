@@ -10,8 +10,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
-from cpmodels.cli._parser import build_parser
-from cpmodels.cli._status import BAD_INPUT, BROKEN_PIPE, INTERNAL_ERROR, INTERRUPTED, NO_ANSWER, OK
+from cpmodels.cli._parser import BAD_INPUT, BROKEN_PIPE, INTERNAL_ERROR, INTERRUPTED, NO_ANSWER, OK, build_parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -35,8 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(options: Namespace) -> int:
     # Imported only now, so that --help and usage errors come at once.
     from cpmodels._solve.result_files import UnsavedWarning
-    from cpmodels.cli._compiling import watching_the_compiler
-    from cpmodels.cli._console import tell
+    from cpmodels.cli._console import tell, watching_the_compiler
     from graph_eval import InfeasibleOrder, InputError, InputWarning
 
     unsaved = []

@@ -1,10 +1,22 @@
-"""The commands and their flags. This module imports nothing heavy, and leaves numbers as text for the library."""
+"""The commands, their flags and their exit statuses.
+
+This module imports nothing heavy, and leaves numbers as text for the library.
+"""
 
 import argparse
 from typing import Any
 
 from cpmodels import __version__
 from cpmodels.cli._reading import add_reading_flags
+
+OK = 0
+#: Proved infeasible, or a failed check.
+NEGATIVE = 1
+BAD_INPUT = 2
+NO_ANSWER = 3
+INTERNAL_ERROR = 70
+INTERRUPTED = 130
+BROKEN_PIPE = 141
 
 _METHODS = ("auto", "graph", "cpsat", "milp", "hybrid", "tabu")
 _EXIT = (
@@ -96,7 +108,7 @@ def _outputs(parser: Any, pictures: tuple[str, ...]) -> None:
     parser.add_argument("--picture", choices=pictures, default="gantt", help="what --plot draws (default: gantt)")
     parser.add_argument("--cycles", metavar="N", type=int, help="how many cycles the picture shows (default: 1)")
     parser.add_argument("--vehicle", metavar="NAME", help="whose time-way diagram, if the shop has several vehicles")
-    parser.add_argument("--programme", metavar="FILE", help="write the vehicles' runs as .csv, .tsv or .xlsx")
+    parser.add_argument("--programme", metavar="FILE", help="write what vehicles, operators and places do, as a table")
 
 
 def _tolerance(parser: Any) -> None:
@@ -113,6 +125,8 @@ def _solve(commands: Any) -> None:
         commands, "_solving:solve", "find the least cycle time, or the cheapest way to meet one", "instance"
     )
     _question(parser)
+    then = "keep the least cycle time, and then minimise the cost, or the work in process, over all orders"
+    parser.add_argument("--then", choices=("cost", "wip"), help=then)
     _effort(parser, "the whole run")
     parser.add_argument("--initial", metavar="ORDER", help="start from this order or result file")
     parser.add_argument("--certificate", metavar="FILE", help="write the proof of the least cycle time, for verify")
@@ -151,7 +165,7 @@ def _check(commands: Any) -> None:
 
 def _verify(commands: Any) -> None:
     summary = "check the proof of a least cycle time, or of its bound"
-    parser = _command(commands, "_verifying:verify", summary, "instance", "certificate")
+    parser = _command(commands, "_checking:verify", summary, "instance", "certificate")
     parser.add_argument("--workers", metavar="N", type=int, help="threads (default: all cores)")
     _json(parser)
 
@@ -166,10 +180,11 @@ def _analyze(commands: Any) -> None:
 def _tradeoff(commands: Any) -> None:
     parser = _command(commands, "_solving:tradeoff", "list cost against cycle time", "instance")
     parser.add_argument("--points", metavar="N", type=int, default=6, help="evenly spaced cycle times (default: 6)")
+    parser.add_argument("--exact", action="store_true", help="the whole curve, as straight stretches and jumps")
     _effort(parser, "all points together")
     _json(parser)
-    parser.add_argument("-o", "--output", metavar="FILE", help="write the points, with their schedules, as JSON")
-    parser.add_argument("--plot", metavar="FILE", help="draw the points as .png, .svg or .pdf")
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the curve, with its schedules, as JSON")
+    parser.add_argument("--plot", metavar="FILE", help="draw the curve as .png, .svg or .pdf")
 
 
 def _report(commands: Any) -> None:

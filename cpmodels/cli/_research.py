@@ -13,8 +13,8 @@ from cpmodels._files.json_text import approximately
 from cpmodels._show.text import aligned
 from cpmodels._show.wording import figure, printable
 from cpmodels.cli._console import live_progress, print_json, require_outputs, tell
+from cpmodels.cli._parser import INTERRUPTED, NEGATIVE, OK
 from cpmodels.cli._reading import reading_keywords
-from cpmodels.cli._status import INTERRUPTED, NEGATIVE, OK
 from graph_eval import InputError, Instance
 
 _YES_OR_NO = {True: "yes", False: "no"}

@@ -10,6 +10,8 @@ from cpmodels._files.json_text import dump
 from cpmodels._files.solutions import read_solution
 from cpmodels._result.question import Question
 from cpmodels._result.result import Result
+from cpmodels._show.chart import chosen_vehicle, used_vehicles
+from cpmodels._show.saving import save_programme
 from cpmodels._solve.result_files import ResultFiles
 from cpmodels.cli._console import (
     live_progress,
@@ -18,13 +20,13 @@ from cpmodels.cli._console import (
     require_outputs,
     tell,
 )
-from cpmodels.cli._presenting import plot_conflict, present, require_presentable
+from cpmodels.cli._parser import INTERRUPTED, NEGATIVE, NO_ANSWER, OK
 from cpmodels.cli._reading import read_instance
-from cpmodels.cli._status import INTERRUPTED, NEGATIVE, NO_ANSWER, OK
-from graph_eval import InfeasibleOrder, InputError, Instance
+from graph_eval import InfeasibleOrder, InputError, Instance, Order
 from graph_eval.graph.warm_up import warm_up_graphs
 from graph_eval.runtime.loading import load_if_cached
 from graph_eval.runtime.stopping import to_seconds
+from graph_eval.shop.exact import to_count
 
 _SECONDS_TO_PRINT_AN_OPERATION = 3.5e-5
 
@@ -33,10 +35,11 @@ def solve(options: Namespace) -> int:
     require_outputs(options, options.instance)
     instance = read_instance(options)
     Question.of(options.durations, options.cycle_time, options.cycle_cost, instance.time_unit)
-    require_presentable(instance, options)
+    _require_presentable(instance, options)
     seconds = _seconds_left(instance, options)
     names = "durations cycle_time cycle_cost workers seed output log iterations solver first_phase second_phase"
-    settings = {name: getattr(options, name) for name in (*names.split(), "certificate")}
+    given = ((name, getattr(options, name)) for name in (*names.split(), "certificate", "then"))
+    settings = {name: value for name, value in given if value is not None}
     initial = None if options.initial is None else Path(options.initial)
     with live_progress(not options.log) as progress:
         try:
@@ -45,14 +48,14 @@ def solve(options: Namespace) -> int:
             )
         except InfeasibleOrder as error:
             raise InputError(f"{initial}: {error}") from None
-    present(result, options)
+    _present(result, options)
     return INTERRUPTED if result.interrupted else {"infeasible": NEGATIVE, "unknown": NO_ANSWER}.get(result.status, OK)
 
 
 def evaluate(options: Namespace) -> int:
     require_outputs(options, options.instance)
     instance = read_instance(options)
-    require_presentable(instance, options)
+    _require_presentable(instance, options)
     files = ResultFiles(options.output, instance)
     order = read_solution(options.order, instance, options.encoding, options.decimal).order
     try:
@@ -65,9 +68,9 @@ def evaluate(options: Namespace) -> int:
             refusal = Result(instance, options.route, "infeasible", None, None, None, 0, notes=(str(error),))
             print_json(refusal.to_dict() | {"deadlock": [instance.operations[op].name for op in error.cycle]})
         if options.plot:
-            plot_conflict(instance, order, options)
+            _plot_conflict(instance, order, options)
         return NEGATIVE
-    present(files.save(result), options)
+    _present(files.save(result), options)
     return OK
 
 
@@ -75,7 +78,7 @@ def tradeoff(options: Namespace) -> int:
     require_outputs(options, options.instance)
     instance = read_instance(options)
     seconds = _seconds_left(instance, options)
-    settings = {name: getattr(options, name) for name in ("method", "workers", "seed")}
+    settings = {name: getattr(options, name) for name in ("method", "workers", "seed", *["exact"] * options.exact)}
     with live_progress() as progress:
         curve = cpmodels.tradeoff(instance, options.points, time_limit=seconds, progress=progress, **settings)
     if options.output is not None:
@@ -95,3 +98,69 @@ def _seconds_left(instance: Instance, options: Namespace) -> float:
     printing = _SECONDS_TO_PRINT_AN_OPERATION * len(instance.operations)
     # A short limit is not to be eaten up by Python's own start.
     return max(seconds - spent - printing, min(seconds / 2, 0.5))
+
+
+def _require_presentable(instance: Instance, options: Namespace) -> None:
+    """Before any work: this shop has all that the flags ask to see."""
+    if options.programme is not None and not used_vehicles(instance):
+        raise InputError("--programme lists the runs of vehicles, but no vehicle serves this shop")
+    if options.cycles is not None:
+        to_count(options.cycles, "--cycles")
+        if not (options.plot and options.picture in ("gantt", "time-way")):
+            raise InputError("--cycles is for --plot, with the picture gantt or time-way")
+    if options.vehicle is not None and not (options.plot and options.picture == "time-way"):
+        raise InputError("--vehicle is for --plot, with the picture time-way")
+    if options.plot and options.picture == "time-way":
+        chosen_vehicle(instance, options.vehicle)
+    if options.plot and options.picture in ("g", "h"):
+        from cpmodels.plots._graphs import require_drawable
+
+        require_drawable(instance)
+
+
+def _present(result: Result, options: Namespace) -> None:
+    """A closed pipe must not cost the files, and a file that cannot be written must cost no other output."""
+    try:
+        try:
+            if options.programme is not None:
+                _write_programme(result, options.programme)
+        finally:
+            if options.plot:
+                _plot(result, options)
+    finally:
+        print(dump(result.to_dict()) if options.json else result)
+
+
+def _write_programme(result: Result, path: str) -> None:
+    if result.schedule:
+        save_programme(result, path)
+    else:
+        tell(f"warning: there is no schedule, so {path} was not written")
+
+
+def _plot_conflict(instance: Instance, order: Order, options: Namespace) -> None:
+    """For an order that no cycle time fits, whatever picture was asked for."""
+    plots = plotting()
+    try:
+        ax = plots.g_graph(instance, order, durations=options.durations)
+    except InputError:
+        tell(f"warning: the conflict cannot be drawn for this shop, so {options.plot} was not written")
+    else:
+        plots.save(ax, options.plot)
+
+
+def _plot(result: Result, options: Namespace) -> None:
+    plots, schedule, picture = plotting(), result.schedule, options.picture
+    if picture == "bounds" and result.history:
+        ax = plots.bounds(result)
+    elif not schedule:
+        tell(f"warning: there is no schedule to draw, so {options.plot} was not written")
+        return
+    elif picture in ("g", "h"):
+        draw = plots.g_graph if picture == "g" else plots.h_graph
+        ax = draw(result.instance, schedule.order, durations=schedule.durations)
+    elif picture == "time-way":
+        ax = plots.time_way(result, vehicle=options.vehicle, cycles=options.cycles)
+    else:
+        ax = plots.gantt(result, by="job" if picture == "job" else "machine", cycles=options.cycles)
+    plots.save(ax, options.plot)

@@ -1,3 +1,0 @@
-from cpmodels._files.solutions import Solution
-
-__all__ = ["Solution"]

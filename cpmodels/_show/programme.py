@@ -1,3 +1,0 @@
-from cpmodels._show.saving import programme, save_programme
-
-__all__ = ["programme", "save_programme"]
