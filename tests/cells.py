@@ -3,19 +3,22 @@
 import json
 import math
 import random
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 from itertools import combinations, starmap
 from pathlib import Path
 
-from graph_eval import Instance, Job, Machine, Operation, Schedule, Setup, Turn, Vehicle
+from graph_eval import Hold, Instance, Job, Link, Machine, Operation, Point, Resource, Schedule, Setup, Turn, Vehicle
 from tests import cell_oracle
 
 ANSWERS = json.loads((Path(__file__).parent / "data" / "cell-answers.json").read_text())
+LANGUAGE_ANSWERS = json.loads((Path(__file__).parent / "data" / "language-answers.json").read_text())
 
 WAITS_AND_CHOICES = ("max_wait", "blocking", "setup", "alternatives", "count", "cycles_in_shop")
 SHARING = ("needs", "vehicle", "interleave")
 FLOOR = ("ranges", "transport", "setups", "quantity", "pallets", "zeros")
+LANGUAGE = ("links", "holds", "pool", "walks", "capacity", "take_turns", "fifo", "buffer", "stay", "no_max")
 _MACHINES = ("lathe", "mill", "oven", "press", "saw", "washer")
 
 
@@ -55,6 +58,38 @@ def tiny_cell(seed, most_plans=3000, **features):
         if takes_time and 24 <= _rough_number_of_plans(shop) <= most_plans:
             return shop
     raise AssertionError("no tiny cell was drawn")
+
+
+def language_cell(seed, most_plans=2000, unit=None, always=(), never=()):
+    """A cell that the oracle can solve, in which a few fields of `LANGUAGE` meet a few of the others.
+
+    With a whole ``unit``, each time is a multiple of it plus a little. With a float, the times are floats.
+    """
+    rng = random.Random(f"language {seed}")
+    for attempt in range(10_000):
+        if attempt % 50 == 0:
+            fields = {name for name in (*WAITS_AND_CHOICES, *SHARING, *FLOOR, *LANGUAGE) if rng.random() < 0.25}
+            fields |= {rng.choice(LANGUAGE), *always} | {name for name in ("ranges", "max_wait") if rng.random() < 0.5}
+            fields |= {needed for name, needed in _NEEDED.items() if name in fields}
+        shop = _LanguageDraw(rng, fields - set(never), unit).shop(f"language{seed}")
+        takes_time = any(all(option.min for option in step.options) for step in shop.steps)
+        is_tiny = takes_time and 3 <= len(shop.steps) <= 9 and 8 <= _rough_number_of_rings(shop) <= most_plans
+        # About one in three has no schedule, and few of those are kept.
+        if is_tiny and (rng.random() < 0.15 or cell_oracle.least_cycle_time(shop) is not None):
+            return shop
+    raise AssertionError("no tiny cell was drawn")
+
+
+_NEEDED = {"fifo": "capacity", "take_turns": "count", "pool": "needs", "walks": "needs", "holds": "ranges"}
+
+
+def _rough_number_of_rings(shop):
+    if math.prod(len(shop.eligible_machines(op)) for op in range(len(shop.steps))) > 32:
+        return math.inf
+    chosen = list(cell_oracle.choices(shop))
+    cell = cell_oracle.Cell(shop, *chosen[len(chosen) // 3])
+    ways = (math.factorial(len(holds)) * cell.pools.get(name, 1) for name, holds in cell.holds.items())
+    return len(chosen) * math.prod(ways)
 
 
 def _rough_number_of_plans(shop):
@@ -134,6 +169,80 @@ class _Draw:
         return Vehicle(name, self.rng.choice([1, 1, 2]), travel)
 
 
+class _LanguageDraw(_Draw):
+    def __init__(self, rng, fields, unit):
+        super().__init__(rng, fields, line=False)
+        self.unit = unit or self.unit
+
+    def time(self, *values):
+        time = self.rng.choice(values)
+        if isinstance(self.unit, float):
+            return Fraction(repr(round((time + self.rng.random()) * self.unit, 13))) if time else 0
+        return time * self.unit + (self.rng.randrange(100) if time and self.unit > 100 else 0)
+
+    def shop(self, name):
+        shop = super().shop(name)
+        jobs = [replace(job, operations=list(self.with_stays(job.operations))) for job in shop.jobs]
+        names = ["operator", "gauge"] if {"needs", "holds"} & self.fields else []
+        return shop.replace(
+            jobs=jobs,
+            machines=list(map(self.with_places, shop.machine_types)),
+            resources=list(map(self.resource, names)),
+            links=[self.link(jobs) for _ in range(self.rng.randint(1, 3) * ("links" in self.fields))],
+            holds=[self.hold(jobs) for _ in range(self.rng.randint(1, 3) * ("holds" in self.fields))],
+            take_turns="take_turns" in self.fields,
+        )
+
+    def times(self):
+        least, usual, most = super().times()
+        return least, usual, None if self.has("no_max", 0.5) else most
+
+    def operation(self, step, machine):
+        operation = super().operation(step, machine)
+        return replace(operation, setup=operation.setup if self.rng.random() < 0.9 else 8 * operation.setup)
+
+    def with_stays(self, steps):
+        for step in steps:
+            yield step
+            if self.has("stay", 0.4):
+                other = self.operation(0, step.machine)
+                waits = {"max_wait": other.max_wait, "blocking": other.blocking, "needs": other.needs}
+                options = [(option.machine, *self.times()) for option in reversed(step.options)]
+                yield Operation(alternatives=options, stay=True, **waits)
+
+    def with_places(self, machine):
+        capacity = self.rng.choice([2, 2, 3]) if machine.count == 1 and self.has("capacity", 0.5) else 1
+        has_places = capacity > 1 or (machine.count > 1 and "take_turns" in self.fields)
+        buffer = self.rng.choice([0, 1, 1, 2]) if self.has("buffer", 0.6) else None
+        return Machine(machine.name, machine.count, capacity, has_places and self.has("fifo", 0.8), buffer)
+
+    def resource(self, name):
+        travel = self.vehicle(name).travel if self.has("walks", 0.8) else ()
+        return Resource(name, self.rng.choice([2, 2, 3]) if self.has("pool", 0.8) else 1, travel)
+
+    def point(self, job):
+        plus = self.rng.choice([1, -1]) * self.time(0, 0, 0, 0, 1, 3, 8)
+        return Point(job.name, self.rng.randint(1, len(job.operations)), self.rng.choice(["start", "end"]), plus)
+
+    def points(self, one, other):
+        """Within a job, they mostly follow the route."""
+        points = self.point(one), self.point(other)
+        follows_route = one is other and (self.rng.random() < 0.9 or points[0].step == points[1].step)
+        return sorted(points, key=lambda p: (p.step, p.at == "end", p.plus)) if follows_route else points
+
+    def link(self, jobs):
+        least = self.rng.choice([1, 1, 1, -1]) * self.time(0, 0, 2, 5, 20)
+        most = least + self.time(0, 5, 20, 40, 60) if self.rng.random() < 0.5 else None
+        points = self.points(*self.rng.choices(jobs, k=2))
+        return Link(*points, least, most, self.rng.choice([0, 0, 0, 0, 0, 1, 1, 2, -1]))
+
+    def hold(self, jobs):
+        one = self.rng.choice(jobs)
+        other = self.rng.choice([one, one, *(job for job in jobs if job.quantity == one.quantity)])
+        amount = 1 + self.has("pool", 0.3)
+        return Hold(self.rng.choice(["operator", "operator", "gauge"]), *self.points(one, other), amount)
+
+
 def random_plan(shop, seed, feasible=True):
     """Choices and turns at random. A ``feasible`` plan is one that some T allows; None if none was hit upon."""
     rng, choices = random.Random(seed), list(cell_oracle.choices(shop))
@@ -187,10 +296,13 @@ def plan_of(shop, order):
 def oracle_accepts(schedule):
     pick_ups = {move.operation: move.start for move in schedule.moves}
     shop, plan = schedule.instance, plan_of(schedule.instance, schedule.order)
-    return cell_oracle.allows_times(shop, plan, schedule.cycle_time, schedule.starts, schedule.durations, pick_ups)
+    for unit in {move.vehicle for move in schedule.moves} - set(plan):
+        plan[unit] = [(move.operation, 0) for move in schedule.moves if move.vehicle == unit]
+    times = schedule.cycle_time, schedule.starts, schedule.durations
+    return cell_oracle.allows_times(shop, plan, *times, pick_ups, schedule.leaves)
 
 
 def times_alone(schedule):
     """The schedule as a table holds it: with the machines' sequences, but not the turns of whatever mixes cycles."""
     times = schedule.cycle_time, schedule.starts, schedule.durations
-    return Schedule(schedule.instance, *times, tuple(schedule.order), schedule.moves)
+    return Schedule(schedule.instance, *times, tuple(schedule.order), schedule.moves, schedule.leaves)
