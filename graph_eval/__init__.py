@@ -13,6 +13,7 @@ from graph_eval.graph.cycles import Cycle, Move
 from graph_eval.graph.decomposition import decomposed_cycle_time
 from graph_eval.graph.evaluator import Evaluator
 from graph_eval.graph.labeling import label
+from graph_eval.graph.moves import Reassign, Swap
 from graph_eval.graph.pricing import cheapest_schedule
 from graph_eval.search import SearchResult, cycle_tabu, hybrid, itsab, tsab
 from graph_eval.shop.encodings import (
@@ -62,11 +63,13 @@ __all__ = [
     "Operation",
     "Order",
     "Point",
+    "Reassign",
     "Resource",
     "Rotation",
     "Schedule",
     "SearchResult",
     "Setup",
+    "Swap",
     "Task",
     "Travel",
     "Turn",

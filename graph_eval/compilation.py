@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from graph_eval.costs.warm_up import warm_up_cost_tree
-from graph_eval.graph.warm_up import warm_up_graphs, warm_up_plain_graphs
+from graph_eval.graph.warm_up import warm_up_graphs, warm_up_moves, warm_up_plain_graphs
 from graph_eval.proof.warm_up import usual_prover_kernels
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.loading import WarmUp, load, on_compiling
@@ -19,7 +19,8 @@ def compile_kernels(announce: Callable[[], None] | None = None) -> None:
             unannounced.pop()()
 
     with on_compiling(announce_once):
-        load(warm_up_graphs, warm_up_plain_graphs, *ALL_SEARCHES, warm_up_cost_tree, *usual_prover_kernels())
+        load(warm_up_graphs, warm_up_plain_graphs, warm_up_moves)
+        load(*ALL_SEARCHES, warm_up_cost_tree, *usual_prover_kernels())
 
 
 def kernels_for(rules: Rules, *, minimises_cost: bool) -> list[WarmUp]:

@@ -115,7 +115,7 @@ class _Drawer:
             name=name,
             machines=map(self._machine, range(self._machines)),
             vehicles=[self._fleet(vehicles)] if any(step.vehicle for step in steps) else [],
-            resources=[Resource(crew, operators) for crew in sorted(crews) if operators > 1],
+            resources=[Resource(crew, operators) for crew in sorted(crews)],
             links=self._links(jobs),
             holds=holds,
         )

@@ -201,7 +201,9 @@ class ArcTables:
         self._take, self._release, self._delay, self._class = (
             np.array([hold[field] for hold in rules.holds], np.int64) for field in fields
         )
-        self.pulled = np.array(rules.pulled, np.int64)
+        self.pulled, self.owners = np.array(rules.pulled, np.int64), np.array(rules.owners, np.int64)
+        self.timings = np.array([rules.least, rules.wished, rules.most], np.int64)
+        self.starts = 2 * np.arange(rules.size)
 
     def applying(self, options: Sequence[int] | None) -> Ints:
         """The rows of ``fixed`` that apply under these options, or under any."""
@@ -210,8 +212,8 @@ class ArcTables:
             applies[index] = options is not None and is_met(self.sources[index].when, options)
         return np.flatnonzero(applies)
 
-    def around(self, rings: Sequence[Ring]) -> tuple[Arcs, Ints, Ints]:
-        """An arc from each hold to the next on its place, then those of the queues; and the two holds of each arc."""
+    def around(self, rings: Sequence[Ring]) -> tuple[Arcs, Ints]:
+        """An arc from each hold to the next on its place, then those of the queues; and the hold that each leaves."""
         resources = list(zip(self.rules.resources, rings, strict=True))
         groups = [(resource, group) for resource, ring in resources for group in rotations_in(resource, ring)]
         before, after, height = _neighbours([group for _, group in groups])
@@ -223,11 +225,11 @@ class ArcTables:
         arcs = Arcs(self._release[before], self._take[after], lag, height)
         queues = [ring for resource, ring in resources if resource.fifo and len(ring.holds) > 1]
         if not queues:
-            return arcs, before, after
+            return arcs, before
         ahead, behind, height = _neighbours(queues)
         arrivals = Arcs.of(self._take[ahead], self._take[behind], 0, height)
         departures = Arcs(self._release[ahead], self._release[behind], self._delay[ahead] - self._delay[behind], height)
-        return Arcs.join(arcs, arrivals, departures), np.r_[before, ahead, ahead], np.r_[after, behind, behind]
+        return Arcs.join(arcs, arrivals, departures), np.r_[before, ahead, ahead]
 
 
 def _neighbours(rings: Sequence[Ring]) -> tuple[Ints, Ints, Ints]:

@@ -9,7 +9,7 @@ from graph_eval.graph.event_arcs import Arcs
 from graph_eval.graph.flow_kernel import UNLIMITED, Network
 from graph_eval.graph.kernel_layout import Ints
 from graph_eval.graph.order_graph import OrderGraph
-from graph_eval.graph.positive_cycles import Loop
+from graph_eval.graph.positive_cycles import Loop, weights
 from graph_eval.rules.rules import Rules
 from graph_eval.shop.errors import InputError
 
@@ -49,8 +49,7 @@ def order_network(graph: OrderGraph, period: Fraction, prices: Ints, stretch_pri
     if isinstance(times, Loop):
         raise InputError(f"the order does not fit a cycle time of {period / graph.rules.scale}")
     # An arc that is slack by more than the kernels can count is as good as one that is slack by just that much.
-    lags = graph.arcs.lag.astype(object) * refinement - graph.arcs.height.astype(object) * period.numerator
-    between = graph.arcs._replace(lag=np.maximum(lags, -UNLIMITED // 4).astype(np.int64))
+    between = graph.arcs._replace(lag=np.maximum(weights(graph.arcs, period), -UNLIMITED // 4).astype(np.int64))
     longest, stretch = (
         Arcs.of(2 * pulled + 1, 2 * pulled, -t[pulled] * refinement) for t in (graph.most, graph.wished)
     )
@@ -78,7 +77,7 @@ def assemble(wished: Ints, least: Ints, prices: Ints, arcs: Arcs, time: Ints, sp
 
 def _edge_lists(source: Ints, events: int) -> tuple[Ints, Ints]:
     """A linked list of the edges that leave each event."""
-    by_source = np.argsort(source, kind="stable")
+    by_source = source.astype(np.min_scalar_type(events)).argsort(kind="stable")
     next_edge, first_edge = np.full(len(source), -1), np.full(events, -1)
     same = source[by_source[1:]] == source[by_source[:-1]]
     next_edge[by_source[1:][same]] = by_source[:-1][same]

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from graph_eval.shop.occupation import VehicleMove
 from graph_eval.shop.order import Order
 from graph_eval.shop.schedule import Schedule
 
+# Making a fraction takes ten times as long as finding it, and the schedules of one shop share most of their times.
+_exact = lru_cache(maxsize=2**14)(Fraction)
+
 
 class OrderGraph:
     """``arcs`` has the rules' arcs, then the rings'. ``least``, ``wished`` and ``most`` are for the chosen machines.
@@ -31,15 +34,14 @@ class OrderGraph:
     def __init__(self, tables: ArcTables, order: Order, rank: Ints | None = None) -> None:
         self.rules, self.order, self.pulled = tables.rules, order, tables.pulled
         self._tables, self._rank = tables, rank
-        options, self._rings = decisions_of(self.rules, order)
+        options, self.rings = decisions_of(self.rules, order)
         self._fixed_rows = tables.applying(options)
-        around, self._before, self._after = tables.around(self._rings)
+        around, self._before = tables.around(self.rings)
         self.arcs = Arcs.join(tables.fixed.select(self._fixed_rows), around)
-        self._first_row_of_queues = len(self._fixed_rows) + sum(len(ring.holds) for ring in self._rings)
+        self.first_ring_row = len(self._fixed_rows)
+        self._first_row_of_queues = self.first_ring_row + sum(len(ring.holds) for ring in self.rings)
         rules = self.rules
-        self.least, self.wished, self.most = (
-            np.array(times, np.int64) for times in (rules.least, rules.wished, rules.most)
-        )
+        self.least, self.wished, self.most = tables.timings.copy()
         for unit, sequence in enumerate(order if rules.timings else ()):
             for op in sequence:
                 self.least[op], self.wished[op], self.most[op] = rules.timing(op, unit)
@@ -62,18 +64,29 @@ class OrderGraph:
         if self.rules.shape.is_monotone:
             return ceiling
         arcs = self._with_durations(self.arcs, self.least, self.most)
-        return greatest_period(arcs, self.events, ceiling * self.rules.scale).period / self.rules.scale
+        return greatest_period(arcs, self.events, ceiling * self.rules.scale) / self.rules.scale
 
     def times(self, period: Fraction) -> np.ndarray | Loop:
         """The earliest times of all events, in ticks over the denominator of ``period``, which is in ticks."""
         return self._label(self._with_durations(self.arcs, self.least, self.most), period)
 
-    def label(self, cycle_time: Fraction, durations: Sequence[Fraction] | None = None) -> Schedule | Cycle:
-        """The earliest schedule at this T, or a cycle that refutes it. ``durations`` fixes them."""
+    def label(
+        self,
+        cycle_time: Fraction,
+        durations: Sequence[Fraction] | None = None,
+        in_ticks: tuple[Ints, int] | None = None,
+    ) -> Schedule | Cycle:
+        """The earliest schedule at this T, or a cycle that refutes it. ``durations`` fixes them.
+
+        A caller who has them ``in_ticks``, with a multiple of the rules' scale, saves their conversion.
+        """
         scale, arcs, least, most = self.rules.scale, self.arcs, self.least, self.most
-        if durations is not None:
+        if in_ticks:
+            least, most, scale = in_ticks[0], in_ticks[0], in_ticks[1]
+        elif durations is not None:
             scale = math.lcm(scale, common_denominator(durations))
             least = most = np.array(scaled(durations, scale), object)
+        if scale != self.rules.scale:
             arcs = arcs._replace(lag=arcs.lag.astype(object) * (scale // self.rules.scale))
         period = cycle_time * scale
         times = self._label(self._with_durations(arcs, least, most), period)
@@ -84,7 +97,7 @@ class OrderGraph:
     def single_run(self) -> list[tuple[Fraction, Fraction]]:
         """Each operation's earliest start and end in G(π), where the shop makes the mix only once."""
         rings = [
-            _as_served_once(resource, ring) for resource, ring in zip(self.rules.resources, self._rings, strict=True)
+            _as_served_once(resource, ring) for resource, ring in zip(self.rules.resources, self.rings, strict=True)
         ]
         arcs = Arcs.join(self._tables.fixed.select(self._fixed_rows), self._tables.around(rings)[0])
         arcs = self._with_durations(arcs.select(arcs.height == 0), self.least, self.most)
@@ -95,12 +108,13 @@ class OrderGraph:
         exact = [self.rules.time(ticks) for ticks in (of_operations - of_operations.min()).tolist()]
         return list(zip(exact[::2], exact[1::2], strict=True))
 
-    def critical_neighbours(self) -> list[tuple[int, int]]:
-        """The operations that follow each other on a machine along the critical cycle."""
-        rows = (row - len(self._fixed_rows) for row in self._tightest(self.least)[1].rows)
-        on_rings = [row for row in rows if 0 <= row < len(self._before)]
-        holds = ((self.rules.holds[self._before[row]], self.rules.holds[self._after[row]]) for row in on_rings)
-        return [(a.operation, b.operation) for a, b in holds if a is not b and a.resource < len(self.order)]
+    def all_arcs(self, least: Ints | None = None) -> tuple[Arcs, np.ndarray]:
+        """With those of the durations; and for each, whether it leads forwards in time within a cycle."""
+        arcs = self._with_durations(self.arcs, self.least if least is None else least, self.most)
+        pulls_at_end = (arcs.head % 2 == 1) & (arcs.head < 2 * self.rules.size)
+        leads_on = (arcs.lag >= 0) & ~pulls_at_end
+        leads_on[self.first_ring_row : len(self.arcs.tail) + self.rules.size] = True
+        return arcs, leads_on & (arcs.height == 0)
 
     def between_operations(self) -> list[Arc]:
         """The arcs, each restated from an end to a start at the least durations."""
@@ -116,23 +130,25 @@ class OrderGraph:
         return source.kind == "hold" and not source.label
 
     def _with_durations(self, arcs: Arcs, least: np.ndarray, most: np.ndarray) -> Arcs:
-        starts = 2 * np.arange(self.rules.size)
-        shortest = Arcs.of(starts, starts + 1)._replace(lag=least)
-        limited = self.limited if most is self.most else self.pulled
-        longest = Arcs.of(2 * limited + 1, 2 * limited)._replace(lag=-most[limited])
-        return Arcs.join(arcs, shortest, longest)
+        starts, limited = self._tables.starts, self.limited if most is self.most else self.pulled
+        return Arcs(
+            np.concatenate([arcs.tail, starts, 2 * limited + 1]),
+            np.concatenate([arcs.head, starts + 1, 2 * limited]),
+            np.concatenate([arcs.lag, least, -most[limited]]),
+            np.concatenate([arcs.height, np.zeros(len(starts) + len(limited), np.int64)]),
+        )
 
     def _sequence(self, arcs: Arcs) -> Ints:
         """Operation by operation: its pick-up, its start, its end. A gate comes first."""
-        owner = self._owners[arcs.tail]
-        rank = owner if self._rank is None else np.where(owner == GATE, -1, self._rank[owner])
-        stage = np.where(arcs.tail < 2 * self.rules.size, 1 + arcs.tail % 2, 0)
-        return np.argsort(3 * rank + stage, kind="stable")
+        return self._places[arcs.tail].argsort(kind="stable")
 
     @cached_property
-    def _owners(self) -> Ints:
-        extra = np.array(self.rules.owners[2 * self.rules.size :], np.int64)
-        return np.concatenate([np.arange(2 * self.rules.size) // 2, extra])
+    def _places(self) -> np.ndarray:
+        owner, events = self._tables.owners, np.arange(self.events)
+        rank = owner if self._rank is None else np.where(owner == GATE, -1, self._rank[owner])
+        places = 3 * (rank + 1) + np.where(events < 2 * self.rules.size, 1 + events % 2, 0)
+        # NumPy sorts short integers by radix, which is several times faster.
+        return places.astype(np.min_scalar_type(3 * self.events + 3))
 
     def _label(self, arcs: Arcs, period: Fraction) -> np.ndarray | Loop:
         sequence = self._sequence(arcs)
@@ -141,15 +157,13 @@ class OrderGraph:
 
     def _tightest(self, least: Ints) -> tuple[Fraction, Loop]:
         self._require_no_instant_deadlock()
-        arcs = self._with_durations(self.arcs, least, self.most)
-        sequence = self._sequence(arcs)
-        limit = least_period(arcs.select(sequence), self.events)
+        arcs, leads_on = self.all_arcs(least)
+        limit = least_period(arcs, self.events, leads_on=leads_on)
         cycle_time = limit.period / self.rules.scale
         if limit.conflict:
-            cycle = self._cycle(limit.conflict._replace(rows=sequence[limit.conflict.rows].tolist()))
-            raise misfit_error(self.rules.instance, cycle, cycle_time)
+            raise misfit_error(self.rules.instance, self._cycle(limit.conflict), cycle_time)
         assert limit.loop is not None, "every ring is a cycle"
-        return cycle_time, limit.loop._replace(rows=sequence[limit.loop.rows].tolist())
+        return cycle_time, limit.loop
 
     def _require_no_instant_deadlock(self) -> None:
         """Operations that take no time can wait for each other in a circle without any cycle being too long."""
@@ -178,14 +192,14 @@ class OrderGraph:
             times = [time - origin for time in times]
         starts, ends = times[: 2 * rules.size : 2], times[1 : 2 * rules.size : 2]
         if durations is None:
-            durations = [Fraction(end - start, scale) for start, end in zip(starts, ends, strict=True)]
+            durations = [_exact(end - start, scale) for start, end in zip(starts, ends, strict=True)]
         moves = [
             VehicleMove(op, resource.name, Fraction(times[rules.pickups[op]], scale))
-            for resource, ring in zip(rules.resources, self._rings, strict=True)
+            for resource, ring in zip(rules.resources, self.rings, strict=True)
             if resource.kind == "vehicle"
             for op in (rules.holds[hold].operation for hold in ring.holds)
         ]
-        exact_starts = [Fraction(start, scale) for start in starts]
+        exact_starts = list(map(_exact, starts, repeat(scale)))
         leaves = None
         if any(resource.kind == "buffer" for resource in rules.resources):
             releases = {hold.spans[-1]: hold.release for hold in rules.holds if hold.resource < len(self.order)}

@@ -31,7 +31,7 @@ def plain_arrays(rules: Rules) -> Shop:
     machine = np.full(nodes, machines, np.uint32)
     machine[:size] = np.searchsorted(rules.busy_resources, [hold.resource for hold in rules.holds])
     offset = np.concatenate([[0], np.bincount(machine[:size]).cumsum()]).astype(np.uint32)
-    row, column, gaps = _gap_tables(rules, nodes)
+    row, column, gaps = gap_tables(rules, nodes)
     wrap_nodes, has_gaps = machines + len(wraps), len(gaps) > 1
     return Shop(
         size,
@@ -51,8 +51,8 @@ def plain_arrays(rules: Rules) -> Shop:
     )
 
 
-def _gap_tables(rules: Rules, nodes: int) -> tuple[Nodes, Nodes, Ints]:
-    """All machines' tables in one array, after a first cell of 0 that the machines without gaps share."""
+def gap_tables(rules: Rules, nodes: int) -> tuple[Nodes, Nodes, Ints]:
+    """Each hold's row and column in all tables of gaps, after a first cell of 0 for the resources without any."""
     row, column = np.zeros((2, nodes), np.uint32)
     tables, corner = [np.zeros(1, np.int64)], 1
     for resource in rules.resources:

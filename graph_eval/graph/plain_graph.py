@@ -1,17 +1,18 @@
-"""H(π) for the paper's shop, on its fast kernels. They take an order *flat*: the sequences one after the other."""
+"""H(π) for the paper's shop, on its fast kernels."""
 
-import struct
 import threading
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import chain, islice
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
-from graph_eval.graph.cycles import Cycle, closed_cycle, deadlock_error
+from graph_eval.graph.blocks_kernel import block_moves
+from graph_eval.graph.cycles import Cycle, Move, closed_cycle, deadlock_error
+from graph_eval.graph.flat_graph import FlatCellGraph, FlatGraph, OneOrder
 from graph_eval.graph.howard_kernel import Policy, howard, howard_orders
-from graph_eval.graph.kernel_layout import DEADLOCK, MALFORMED, Ints, Links, Shop
+from graph_eval.graph.kernel_layout import MALFORMED, Ints, Links, Shop
 from graph_eval.graph.links_kernel import link
 from graph_eval.graph.plain_arrays import plain_arrays
 from graph_eval.graph.shop_graph import ShopGraph
@@ -20,9 +21,12 @@ from graph_eval.rules.rules import Rules
 from graph_eval.runtime.interpreting import MOST_OPERATIONS_UNCOMPILED, is_at_hand
 from graph_eval.shop.errors import InfeasibleOrder, InputError
 from graph_eval.shop.instance import Arc
-from graph_eval.shop.order import Order, OrderLike, as_order, ring_names, rotation_names
+from graph_eval.shop.order import Order, OrderLike
 
 Algorithm = Literal["auto", "sweep", "howard"]
+
+# Several times faster than calling the class.
+_to_move = partial(tuple.__new__, Move)
 
 
 def graph_of(rules: Rules, algorithm: Algorithm = "auto") -> ShopGraph:
@@ -33,7 +37,7 @@ def graph_of(rules: Rules, algorithm: Algorithm = "auto") -> ShopGraph:
         return PlainGraph(rules, algorithm)
     if algorithm != "auto":
         raise InputError(f'the algorithm "{algorithm}" is for the paper\'s shop; for this one, use "auto"')
-    return ShopGraph(rules)
+    return FlatCellGraph(rules) if FlatCellGraph.suits(rules) else ShopGraph(rules)
 
 
 def graph_at_hand(rules: Rules) -> ShopGraph:
@@ -46,21 +50,19 @@ def graph_at_hand(rules: Rules) -> ShopGraph:
 class Workspace(threading.local):
     """Each thread has its own arrays, so that one graph serves many."""
 
-    def __init__(self, shop: Shop, sweeps: bool) -> None:
+    def __init__(self, shop: Shop, sweeps: bool, one: OneOrder) -> None:
         self.links = Links.allocate(shop)
         self.policy = Policy.allocate(shop)
         self.table = allocate_table(shop, shop.machines if sweeps else 0)
         if sweeps:
             select_sources(shop, self.table, 0)
         self.scratch = self.table if sweeps else self.policy
-        # One order is evaluated without allocating: it is packed into a buffer that a prepared argument looks at.
-        buffer = bytearray(8 * shop.operations)
-        self.one_order = np.frombuffer(buffer, np.int64).reshape(1, -1)
+        self.moves = np.zeros((2, 4 * shop.operations + 2), np.int64)
         ratio = np.zeros((1, 2), np.int64)
-        self.single_call = buffer, (shop, self.one_order, self.links, self.scratch, ratio), memoryview(ratio[0])
+        self.single_call = one.buffer, (shop, one.rows, self.links, self.scratch, ratio), memoryview(ratio[0])
 
 
-class PlainGraph(ShopGraph):
+class PlainGraph(FlatGraph):
     def __init__(self, rules: Rules, algorithm: Algorithm = "auto") -> None:
         super().__init__(rules)
         self.shop = shop = plain_arrays(rules)
@@ -68,15 +70,13 @@ class PlainGraph(ShopGraph):
         if algorithm == "sweep" and not can_sweep:
             raise InputError(f"the sweep takes at most {MAX_WIDTH} machines, no pallet limits and no huge times")
         self.algorithm: Algorithm = "sweep" if can_sweep and algorithm != "howard" else "howard"
-        self.workspace = Workspace(shop, self.algorithm == "sweep")
+        self.workspace = Workspace(shop, self.algorithm == "sweep", self.one)
         self._evaluate: Any = sweep_orders if self.algorithm == "sweep" else howard_orders
-        self._sizes = [len(resource.holds) for resource in rules.resources[: len(self.instance.machines)]]
-        self._pack = struct.Struct(f"{shop.operations}q").pack_into
         self._scale = rules.scale
 
     def cycle_time(self, order: OrderLike) -> Fraction:
         buffer, arguments, ratio = self.workspace.single_call
-        if self._packs(order, buffer):
+        if self.packs(order, buffer):
             self._evaluate(*arguments)
             if ratio[1] > 0:
                 return Fraction(ratio[0], ratio[1] * self._scale)
@@ -88,29 +88,14 @@ class PlainGraph(ShopGraph):
         assert height > 0, "the order deadlocks"
         return self.rules.time(length, height)
 
-    def ratios(self, orders: Ints) -> Ints:
-        """For each flat order, T(π) in ticks as a length and a height. A height of DEADLOCK says that there is none."""
-        flat = np.require(orders, np.int64, ["C", "W", "A", "E"])
-        ratios = np.empty((len(flat), 2), np.int64)
-        self._evaluate(self.shop, flat, self.workspace.links, self.workspace.scratch, ratios)
-        for row in np.flatnonzero((ratios[:, 1] < 1) & (ratios[:, 1] != DEADLOCK)):
-            try:
-                ratios[row] = self.ratios(self.flatten(self.unflatten(flat[row]))[None])[0]
-            except InputError as error:
-                raise InputError(f"row {row}: {error}") from None
-        return ratios
-
-    def flatten(self, order: OrderLike) -> Ints:
-        workspace = self.workspace
-        packed = workspace.one_order[0]
-        if self._packs(order, workspace.single_call[0]) and link(self.shop, packed, workspace.links) != MALFORMED:
-            return np.array(packed)
-        return np.fromiter(chain.from_iterable(as_order(self.instance, order)), np.int64, self.shop.operations)
-
-    def unflatten(self, flat: Ints) -> Order:
-        operations = iter(flat.tolist())
-        order = tuple([tuple(islice(operations, size)) for size in self._sizes])
-        return as_order(self.instance, order) if ring_names(self.instance) or rotation_names(self.instance) else order
+    def moves(self, order: OrderLike, reach: int, tests: bool) -> list[Move]:
+        """See `block_moves`."""
+        one, workspace = self.one, self.workspace
+        arguments = workspace.links, workspace.policy, reach, tests, workspace.moves
+        count = block_moves(self.shop, one.row, *arguments) if self.packs(order, one.buffer) else MALFORMED
+        if count < 0:
+            count = block_moves(self.shop, self.link(order), *arguments)
+        return list(map(_to_move, zip(*workspace.moves[:, :count].tolist(), strict=True)))
 
     def is_acyclic(self, flat: Ints) -> bool:
         return link(self.shop, flat, self.workspace.links) == 0
@@ -124,7 +109,9 @@ class PlainGraph(ShopGraph):
 
     def rank(self, order: Order) -> Ints:
         self.link(order)
-        return np.argsort(self.workspace.links.topological[: self.shop.operations])
+        rank = np.empty(self.shop.operations, np.int64)
+        rank[self.workspace.links.topological[: len(rank)]] = np.arange(len(rank))
+        return rank
 
     def critical_cycle(self, order: OrderLike) -> Cycle:
         self.link(order)
@@ -147,19 +134,13 @@ class PlainGraph(ShopGraph):
             ends[op] = max(after_job, after_machine) + duration
         return ends
 
-    def _packs(self, rows: Any, buffer: bytearray) -> bool:
-        """The fast way in, for sequences of indexes that come machine by machine. A kernel then validates them."""
-        try:
-            if list(map(len, rows)) != self._sizes or isinstance(rows, set | frozenset | dict):
-                return False
-            operations: list[int] = []
-            for row in rows:
-                # Slicing refuses a set, whose sequence would be an accident.
-                operations += row if type(row) is list else list(row[:])
-            self._pack(buffer, 0, *operations)
-        except (TypeError, LookupError, struct.error):
-            return False
-        return True
+    def _evaluate_rows(self, orders: Ints) -> Ints:
+        ratios = np.empty((len(orders), 2), np.int64)
+        self._evaluate(self.shop, orders, self.workspace.links, self.workspace.scratch, ratios)
+        return ratios
+
+    def _is_well_formed(self, flat: Ints) -> bool:
+        return link(self.shop, flat, self.workspace.links) != MALFORMED
 
     def _arcs_through(self, nodes: list[int]) -> Iterator[Arc]:
         shop, links, time = self.shop, self.workspace.links, self.rules.time

@@ -1,6 +1,6 @@
 """Durations as decisions: what a given order costs at a given cycle time, and its best cycle time at a price."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -18,8 +18,9 @@ from graph_eval.rules.rules import Rules
 from graph_eval.runtime.interpreting import soonest
 from graph_eval.shop.errors import InputError
 from graph_eval.shop.exact import Number, common_denominator, next_fraction, previous_fraction, scaled, show, to_amount
-from graph_eval.shop.instance import Instance
-from graph_eval.shop.order import Order, OrderLike, as_order, machines_of
+from graph_eval.shop.instance import Builder, Instance, Task, as_instance
+from graph_eval.shop.order import Order, OrderLike, machines_of
+from graph_eval.shop.parts import Option
 from graph_eval.shop.schedule import Schedule
 
 _WORK_PER_SLICE = 200_000
@@ -28,7 +29,11 @@ Interruption = Callable[[], bool]
 
 
 def cheapest_schedule(
-    instance: Instance, order: OrderLike, *, cycle_time: Number | None = None, cycle_cost: Number | None = None
+    instance: Instance | Builder,
+    order: OrderLike,
+    *,
+    cycle_time: Number | None = None,
+    cycle_cost: Number | None = None,
 ) -> Schedule:
     """The cheapest durations for this order, as a schedule.
 
@@ -41,14 +46,23 @@ def cheapest_schedule(
     """
     if cycle_time is not None and cycle_cost is not None:
         raise InputError("give a cycle time to meet or a cycle cost, not both")
-    pricer, valid = Pricer(graph_at_hand(Rules.of(instance))), as_order(instance, order)
+    pricer = _pricer_of(as_instance(instance, "cheapest_schedule"))
+    valid = pricer.fastest.validated(order)
     least = pricer.fastest.cycle_time(valid)
     if cycle_cost is not None:
         return pricer.schedule(pricer.at_price(valid, least, to_amount(cycle_cost, "the cycle cost")))
     limit = least if cycle_time is None else to_amount(cycle_time, "the cycle time")
     if limit < least:
         raise InputError(f"the order needs a cycle time of {show(least)}, so it cannot meet {show(limit)}")
-    return pricer.schedule(pricer.within(valid, least, limit))
+    return pricer.schedule(pricer.within(valid, least, limit), tighten=limit > least)
+
+
+def _pricer_of(instance: Instance) -> "Pricer":
+    """It is kept with the instance, unless its graph only stands in for one that is not compiled yet."""
+    pricer: Pricer = vars(instance).get("_pricer") or Pricer(graph_at_hand(Rules.of(instance)))
+    if not pricer.rules.shape.is_plain or type(pricer.fastest) is not ShopGraph:
+        vars(instance)["_pricer"] = pricer
+    return pricer
 
 
 def has_durations_to_choose(rules: Rules) -> bool:
@@ -88,6 +102,7 @@ class Pricer:
         if (sum(prices) + 1) * (self._unpriced + 1) * 4 >= UNLIMITED:
             raise InputError("the costs are too large or too fine to compute with exactly; round them")
         self.prices = np.array(prices, np.int64)
+        self._latest: OrderGraph | None = None
 
     @cached_property
     def relaxed(self) -> ShopGraph:
@@ -131,12 +146,16 @@ class Pricer:
         durations, cycle_time = self._exact_durations(graph, plan), plan.cycle_time
         if tighten and not (plan.cost and plan.finished and self.rules.shape.is_pairs):
             cycle_time = graph_at_hand(Rules.of(instance, durations)).cycle_time(plan.order)
-        schedule = graph.label(cycle_time, durations)
+        schedule = graph.label(cycle_time, durations, (plan.durations, plan.scale))
         assert isinstance(schedule, Schedule)
         return schedule
 
     def _graph(self, order: Order) -> OrderGraph:
-        return OrderGraph(self._tables, order, self.fastest.rank(order))
+        """One order is often priced and then scheduled."""
+        graph = self._latest
+        if graph is None or graph.order is not order:
+            graph = self._latest = OrderGraph(self._tables, order, self.fastest.rank(order))
+        return graph
 
     def _best_between(
         self, graph: OrderGraph, least: Fraction, ceiling: Fraction, price: Fraction, interrupted: Interruption
@@ -201,15 +220,14 @@ class Pricer:
     def _exact_durations(self, graph: OrderGraph, plan: Plan) -> list[Fraction]:
         """Most are the instance's own fractions, which saves making and comparing new ones."""
         instance, refinement = self.fastest.instance, plan.scale // self.rules.scale
-        units = machines_of(plan.order)
-        is_wished = (plan.durations == graph.wished * refinement).tolist()
-        is_least = (plan.durations == graph.least * refinement).tolist()
-        durations = []
-        for op, ticks in enumerate(plan.durations.tolist()):
-            times = (self.rules.choices and instance.option(op, units[op])) or instance.operations[op]
-            durations.append(
-                times.suggested if is_wished[op] else times.min if is_least[op] else Fraction(ticks, plan.scale)
-            )
+        times: Sequence[Task | Option] = instance.operations
+        if self.rules.choices:
+            times = [instance.option(op, unit) or times[op] for op, unit in enumerate(machines_of(plan.order))]
+        durations = [time.suggested for time in times]
+        others = np.flatnonzero(plan.durations != graph.wished * refinement)
+        columns = others.tolist(), plan.durations[others].tolist(), graph.least[others].tolist()
+        for op, ticks, least in zip(*columns, strict=True):
+            durations[op] = times[op].min if ticks == least * refinement else Fraction(ticks, plan.scale)
         return durations
 
 

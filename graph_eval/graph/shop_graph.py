@@ -12,6 +12,7 @@ from graph_eval.graph.event_arcs import Arcs, ArcTables
 from graph_eval.graph.kernel_layout import Ints
 from graph_eval.graph.order_graph import OrderGraph
 from graph_eval.graph.positive_cycles import Loop, earliest_times, least_period
+from graph_eval.graph.ring_graph import RingGraph
 from graph_eval.rules.load import load_bound
 from graph_eval.rules.rules import Rules
 from graph_eval.shop.errors import InfeasibleOrder, InputError
@@ -40,13 +41,20 @@ class ShopGraph:
         """The graph of a validated order."""
         return OrderGraph(self.tables, order, self.rank(order))
 
+    def validated(self, order: OrderLike) -> Order:
+        return as_order(self.instance, order)
+
+    def rings(self, order: OrderLike) -> RingGraph:
+        """The graph of an order that is to be changed. It need not be feasible."""
+        return RingGraph(OrderGraph(self.tables, self.validated(order)))
+
     def rank(self, order: Order) -> Ints | None:
         """Each operation's place in a topological order of G(π), where that is cheap to find."""
         return None
 
     def cycle_time(self, order: OrderLike) -> Fraction:
         """T(π). Raises `InfeasibleOrder` if no T fits the order, and `InputError` if it is malformed."""
-        return self.of(as_order(self.instance, order)).cycle_time()
+        return self.of(self.validated(order)).cycle_time()
 
     def cycle_time_if_feasible(self, order: OrderLike) -> Fraction | None:
         try:
@@ -55,7 +63,7 @@ class ShopGraph:
             return None
 
     def critical_cycle(self, order: OrderLike) -> Cycle:
-        return self.of(as_order(self.instance, order)).critical_cycle()
+        return self.of(self.validated(order)).critical_cycle()
 
     @cached_property
     def lower_bound(self) -> Fraction:

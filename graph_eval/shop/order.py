@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
+from itertools import accumulate, chain, pairwise
+from numbers import Integral
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
@@ -150,6 +151,12 @@ def with_stays(instance: Instance, turns: Sequence[Turn]) -> tuple[Turn, ...]:
 
 def machine_sequences(instance: Instance, order: OrderLike) -> Order:
     """The machines' part of an order, validated."""
+    if (
+        type(order) is tuple
+        and _is_rearranged(instance.machine_operations, order)
+        and not inventory_of(instance).has_stays
+    ):
+        return order
     count = len(instance.operations)
     sequences: list[tuple[int, ...]] = [()] * len(instance.machines)
     for machine, row in _rows(instance, order):
@@ -217,11 +224,21 @@ def ring_pairs(ring: Sequence[Turn]) -> Iterable[tuple[int, int, int]]:
         yield ring[-1].operation, ring[0].operation, ring[0].cycle + 1 - ring[-1].cycle
 
 
+def _is_rearranged(groups: Order, order: tuple[Any, ...]) -> bool:
+    """The quick test for what most orders are: tuples of indexes, machine by machine."""
+    is_plain = set(map(type, order)) == {tuple} and set(map(type, chain(*order))) == {int}
+    return is_plain and tuple(map(tuple, map(sorted, order))) == groups
+
+
 def _rows(instance: Instance, order: OrderLike) -> list[tuple[int | None, Any]]:
     """Each sequence with its unit, or with None where its operations tell the unit."""
     if isinstance(order, Mapping):
         return [(instance.machine_index(label), row) for label, row in order.items()]
     rows = listed(order, "an order")
+    if len(rows) == len(instance.operations) and isinstance(rows[0], Integral) and not instance.has_choices:
+        # A flat order: the sequences one after the other.
+        ends = accumulate(map(len, instance.machine_operations), initial=0)
+        rows = [rows[first:stop] for first, stop in pairwise(ends)]
     if not instance.has_choices:
         return [(None, row) for row in rows]
     if len(rows) != len(instance.machines):
