@@ -31,6 +31,10 @@ def rows_of(ax):
     return [label.get_text() for label in ax.get_yticklabels()]
 
 
+def times_of(result):
+    return [getattr(result.schedule, name) for name in ("cycle_time", "starts", "ends", "leaves", "machines", "moves")]
+
+
 def legend_of(ax):
     return {text.get_text() for text in ax.get_legend().get_texts()}
 
@@ -52,7 +56,7 @@ def carried(machine):
     [
         (
             Instance([Job([Operation("a", 3, needs=["Ann"]), Operation("b", 4, needs=["Ann"])])]),
-            "Operator Ann is the bottleneck: the operations that need it take 7 time units in each cycle.",
+            "Resource Ann is the bottleneck: the operations that need it take 7 time units in each cycle.",
         ),
         (
             Instance([Job([Operation("a", 1), carried("b")])], vehicles=[on_a_track("agv", "ab", 2)]),
@@ -175,7 +179,6 @@ def test_one_command_gives_all_that_a_line_needs(cli):
         ([PAPER, "--plot", "job.png", "--picture", "job", "--cycles", 2], "--cycles is for"),
         ([PAPER, "--plot", "gantt.png", "--cycles", 0], "at least 1"),
         (["line.json", "--programme", "runs.txt"], "must end in"),
-        (["line.json", "--plot", "h.png", "--picture", "h"], "none for a vehicle's move"),
         (["line.json", "--plot", "way.png", "--picture", "time-way", "--vehicle", "hoists"], '"hoist"'),
     ],
 )
@@ -186,12 +189,11 @@ def test_what_cannot_be_shown_is_refused_before_the_run(cli, arguments, message)
     assert message in outcome.err
 
 
-def test_an_order_that_no_cycle_time_fits_is_a_failed_check_even_if_it_cannot_be_drawn(cli):
+def test_an_order_that_no_cycle_time_fits_is_a_failed_check_and_its_conflict_is_drawn(cli):
     cpmodels.write(LINE, "line.json")
     Path("order.json").write_text(json.dumps({"order": LINE_ORDER | {"hoist": ["O6", "O5", "O4", "O3", "O2"]}}))
     outcome = cli("evaluate", "line.json", "order.json", "--plot", "chart.png")
-    assert (outcome.status, Path("chart.png").exists()) == (1, False)
-    assert "chart.png was not written" in outcome.err
+    assert (outcome.status, Path("chart.png").exists()) == (1, True)
 
 
 def test_the_graphs_of_a_cell_without_vehicles():
@@ -200,7 +202,7 @@ def test_the_graphs_of_a_cell_without_vehicles():
     shop = Instance([Job(first), Job(second)], cycles_in_shop=2)
     order = {"a": [0, 3], "b": [], "c": [2, 1], "Ann": [2, 3]}
     ax = plots.h_graph(shop, order, new_axes())
-    assert {"maximum wait", "machine order, no buffer", "operator's turn", "cycles in the shop"} <= legend_of(ax)
+    assert {"maximum wait", "machine order, no buffer", "shared resource's turn", "cycles in the shop"} <= legend_of(ax)
     assert "O2\n4" in {text.get_text() for text in ax.texts}
     marked = sum(patch.get_linewidth() == 2 for patch in ax.patches)
     assert marked == len(cpmodels.evaluate(shop, order).critical_cycle.arcs)
@@ -216,7 +218,7 @@ def test_the_graphs_of_a_cell_without_vehicles():
 def test_a_table_reads_back_with_its_units_and_moves(name, suffix, request, tmp_path):
     result = request.getfixturevalue(name)
     result.save(tmp_path / f"plan.{suffix}")
-    assert cpmodels.read_result(tmp_path / f"plan.{suffix}", result.instance).schedule == result.schedule
+    assert times_of(cpmodels.read_result(tmp_path / f"plan.{suffix}", result.instance)) == times_of(result)
 
 
 @pytest.mark.parametrize(

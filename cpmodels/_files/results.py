@@ -7,12 +7,15 @@ from cpmodels._files.json_text import approximately
 from cpmodels._files.sheets import Cell, Table
 from cpmodels._result.content_key import content_key
 from cpmodels._result.result import Result
+from cpmodels._result.timelines import machine_places, services
 from graph_eval import Analysis, Schedule, named_order, named_rings
+from graph_eval.shop.order import named_rotations, rotations_of
 
 FORMAT = 1
 
 _COLUMNS = ("operation", "job", "machine", "position", "start", "duration", "end", "hurried_by", "cycle_time", "status")
-_MOVE_COLUMNS = ("vehicle", "pick_up")
+# Only a shop that has a use for them gets these.
+_FURTHER_COLUMNS = ("vehicle", "pick_up", "leaves", "place", "rotation")
 
 
 def result_document(result: Result) -> dict[str, Any]:
@@ -52,6 +55,7 @@ def result_document(result: Result) -> dict[str, Any]:
         exact["then"] = {key: _exact(value) for key, value in values.items()}
     exact["starts"] = list(map(str, schedule.starts)) if schedule else None
     exact["durations"] = list(map(str, schedule.durations)) if schedule else None
+    exact["leaves"] = list(map(str, schedule.leaves)) if schedule else None
     if instance.vehicles:
         exact["moves"] = [str(move.start) for move in schedule.moves] if schedule else None
     return document | {"exact": exact}
@@ -61,6 +65,7 @@ def analysis_document(analysis: Analysis) -> dict[str, Any]:
     names = [op.name for op in analysis.schedule.instance.operations]
     groups = {
         "slack": dict(zip(names, analysis.slack, strict=True)),
+        "slack_within_max": dict(zip(names, analysis.slack_within_max, strict=True)),
         "cycle_times": analysis.cycle_times,
         "utilisation": analysis.utilisation,
         "setup_share": analysis.setup_share,
@@ -91,15 +96,37 @@ def _exact(value: Fraction | None) -> str | None:
 
 
 def _cell_parts(schedule: Schedule | None) -> dict[str, Any]:
-    """Only a shop with vehicles has moves, and only one with those, operators or interleave has rings."""
+    """What a shop beyond the paper's has, as far as it has it."""
     if schedule is None:
         return {}
     moves = [
         {"operation": schedule.instance.operations[op].name, "vehicle": vehicle, "start": approximately(start)}
         for op, vehicle, start in schedule.moves
     ]
-    parts = {"moves": moves, "rings": named_rings(schedule.instance, schedule.order)}
+    parts: dict[str, Any] = {"moves": moves, "rings": named_rings(schedule.instance, schedule.order)}
+    if rotations_of(schedule.order):
+        parts |= {"rotations": named_rotations(schedule.instance, schedule.order), "places": _places(schedule)}
     return {name: part for name, part in parts.items() if part or (name == "moves" and schedule.instance.vehicles)}
+
+
+def _places(schedule: Schedule) -> dict[str, list[dict[str, Any]]]:
+    """The piece of cycle 0 takes ``place``. Each later one takes the next, and after the last comes the first."""
+    return {
+        resource.name: [
+            {
+                "operation": schedule.instance.operations[hold[0]].name,
+                "take": approximately(resource.holds[hold].take),
+                "release": approximately(resource.holds[hold].release),
+                "place": place.of_cycle(0),
+                "first_place": place.first,
+                "last_place": place.last,
+            }
+            for _, hold, _, place in served
+            if place
+        ]
+        for resource, served in services(schedule)
+        if resource.is_pool
+    }
 
 
 def _operations(schedule: Schedule) -> list[dict[str, Any]]:
@@ -111,6 +138,7 @@ def _operations(schedule: Schedule) -> list[dict[str, Any]]:
             "machine": instance.machines[schedule.machines[index]],
             "start": approximately(schedule.starts[index]),
             "duration": approximately(schedule.durations[index]),
+            "leaves": approximately(schedule.leaves[index]),
             **({"hurried_by": approximately(saved[index])} if index in saved else {}),
         }
         for index, op in enumerate(instance.operations)
@@ -120,12 +148,9 @@ def _operations(schedule: Schedule) -> list[dict[str, Any]]:
 def schedule_table(result: Result) -> Table:
     """Times are plain decimals, since a spreadsheet would take 10/3 for a date."""
     schedule, unit = result.schedule, result.instance.time_unit
-    columns = list(_COLUMNS)
-    if schedule and schedule.moves:
-        columns += _MOVE_COLUMNS
-    if unit:
-        columns.append("unit")
     records = _records(schedule) if schedule else [{}]
+    columns = [*_COLUMNS, *(name for name in _FURTHER_COLUMNS if any(name in record for record in records))]
+    columns += ["unit"] if unit else []
     shared: dict[str, Cell] = {"cycle_time": approximately(result.cycle_time), "status": result.status, "unit": unit}
     return [columns, *([record.get(column, shared.get(column)) for column in columns] for record in records)]
 
@@ -149,4 +174,9 @@ def _records(schedule: Schedule) -> list[dict[str, Cell]]:
         records[op]["hurried_by"] = approximately(saved)
     for op, vehicle, start in schedule.moves:
         records[op] |= {"vehicle": vehicle, "pick_up": approximately(start)}
+    for op, place in machine_places(schedule).items():
+        records[op] |= {"place": place.of_cycle(0), "rotation": f"{place.first} to {place.last}"}
+    for op, record in enumerate(records) if any(machine.buffer for machine in instance.machine_types) else ():
+        if schedule.usage.room_after(op):
+            record["leaves"] = approximately(schedule.leaves[op])
     return records

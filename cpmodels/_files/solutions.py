@@ -20,11 +20,12 @@ from graph_eval import Arrangement, InputError, Instance, Order, Schedule, Vehic
 from graph_eval.shop.errors import shorten, suggestion
 from graph_eval.shop.exact import show, to_fraction
 from graph_eval.shop.instance import TIME_UNITS
-from graph_eval.shop.order import machine_sequences, machines_of, ring_names
+from graph_eval.shop.inventory import inventory_of
+from graph_eval.shop.order import machine_sequences, machines_of, ring_names, rotation_names
 
 # A decimal counts as rounded if it is a fraction with a denominator up to this, cut to two places or more.
 _SIMPLE_DENOMINATOR = 30
-_TIME_FIELDS = ("start", "duration", "end", "cycle_time", "pick_up")
+_TIME_FIELDS = ("start", "duration", "end", "cycle_time", "pick_up", "leaves")
 
 #: An operation, the vehicle that brings it, and the start of that move as the file has it.
 _Move = tuple[int, Any, Any]
@@ -67,6 +68,7 @@ class _Entry(NamedTuple):
     start: Fraction
     duration: Fraction
     unit: int
+    leaves: Fraction | None = None
 
 
 class _Times:
@@ -139,14 +141,23 @@ def _in_sequence(instance: Instance, found: Mapping[int, _Entry]) -> list[_Entry
 def _order_of(instance: Instance, entries: Sequence[_Entry], places: Mapping[int, Any]) -> Order:
     """The times say the order. Listed places only break ties, so that nobody has to renumber them after an edit."""
     sequences: list[list[int]] = [[] for _ in instance.machines]
-    for op in sorted(range(len(entries)), key=lambda op: (entries[op].start, entries[op].duration, places.get(op, 0))):
-        sequences[entries[op].unit].append(op)
+    arrivals = (op for op, step in enumerate(instance.steps) if not step.stay)
+    for first in sorted(arrivals, key=lambda op: (entries[op].start, entries[op].duration, places.get(op, 0))):
+        for op in inventory_of(instance).visit(first):
+            sequences[entries[op].unit].append(op)
     return tuple(map(tuple, sequences))
+
+
+def _leaves(entries: Sequence[_Entry]) -> list[Fraction] | None:
+    """Where a file gives some of these times, a piece without one leaves as it ends."""
+    if all(entry.leaves is None for entry in entries):
+        return None
+    return [entry.start + entry.duration if entry.leaves is None else entry.leaves for entry in entries]
 
 
 def _solution_from_json(document: Any, instance: Instance, file: str) -> Solution:
     """``document`` is a result, or anything with an "order", or an order itself."""
-    names = {*instance.machines, *ring_names(instance)}
+    names = inventory_of(instance).entries.keys()
     if isinstance(document, list) or (isinstance(document, dict) and document and document.keys() <= names):
         document = {"order": document}
     require_known_format(document)
@@ -169,10 +180,11 @@ class _JsonReader:
         self._document, self._instance, self._times = document, instance, _Times()
         self._exact = _object(document, "exact")
         self._order = document.get("order")
-        self._rings = _object(document, "rings")
-        if isinstance(self._order, dict):
-            shared = set(ring_names(instance))
-            self._rings = {name: row for name, row in self._order.items() if name in shared} | self._rings
+        in_order = self._order if isinstance(self._order, dict) else {}
+        self._rings, self._rotations = (
+            {name: in_order[name] for name in names if name in in_order} | _object(document, key)
+            for key, names in (("rings", ring_names(instance)), ("rotations", rotation_names(instance)))
+        )
 
     def read(self, file: str) -> Solution:
         period, exact_period = self._cycle_times()
@@ -185,7 +197,7 @@ class _JsonReader:
             schedules = [plain, *schedules] if self._times.edited else [plain]
         if self._times.edited:
             warn(f'{file}: the plain times differ from those under "exact"; delete that block if it is out of date')
-        order = schedules[0].order if schedules else self._with_rings(self._sequences())
+        order = schedules[0].order if schedules else self._with_turns(self._sequences())
         return Solution(order, period, schedules, self._times.tolerance, self._document)
 
     def _cycle_times(self) -> tuple[Fraction | None, Fraction | None]:
@@ -196,27 +208,34 @@ class _JsonReader:
     def _sequences(self) -> Order:
         """The machines' part of the order."""
         instance, order = self._instance, self._order
-        if isinstance(order, dict) and self._rings:
-            order = {name: row for name, row in order.items() if name in instance.machines or name not in self._rings}
-            order |= {name: _without_cycles(order[name]) for name in order.keys() & self._rings.keys()}
+        if isinstance(order, dict) and (turns := self._rings.keys() | self._rotations.keys()):
+            order = {name: row for name, row in order.items() if name in instance.machines or name not in turns}
+            order |= {name: _operations_in(instance, order[name]) for name in order.keys() & turns}
         return machine_sequences(instance, order or ())
 
-    def _with_rings(self, sequences: Order) -> Order:
+    def _with_turns(self, sequences: Order) -> Order:
         if unknown := self._rings.keys() - set(ring_names(self._instance)):
             raise InputError(f'"rings" has {shorten(min(unknown))}, which is no operator or vehicle of this shop')
-        return as_order(self._instance, Arrangement(sequences, self._rings))
+        if unknown := self._rotations.keys() - set(rotation_names(self._instance)):
+            raise InputError(f'"rotations" has {shorten(min(unknown))}, which has no places or holds in this shop')
+        return as_order(self._instance, Arrangement(sequences, self._rings, self._rotations))
 
     def _schedule(
-        self, period: Fraction, starts: Sequence[Any], durations: Sequence[Any], order: Order | None, moves: list[_Move]
+        self,
+        period: Fraction,
+        starts: Sequence[Any],
+        durations: Sequence[Any],
+        order: Order | None,
+        moves: list[_Move],
+        leaves: Sequence[Any] | None,
     ) -> Schedule:
-        """The times tell the rings. The file's own only settle ties, and so count only while they fit the times."""
-        schedule = Schedule(self._instance, period, starts, durations, order, moves)
-        if self._rings and order is not None:
+        """The times tell the turns and the places. The file's own count only while they fit the times."""
+        if (self._rings or self._rotations) and order is not None:
             with contextlib.suppress(InputError):
-                stated = Schedule(self._instance, period, starts, durations, self._with_rings(order), moves)
+                stated = Schedule(self._instance, period, starts, durations, self._with_turns(order), moves, leaves)
                 if not check(stated, self._times.tolerance):
                     return stated
-        return schedule
+        return Schedule(self._instance, period, starts, durations, order, moves, leaves)
 
     def _exact_schedule(self, period: Fraction) -> Schedule | None:
         if self._exact.get("starts") is None or self._exact.get("durations") is None:
@@ -226,11 +245,11 @@ class _JsonReader:
             return None
         with located('"exact"'):
             starts, durations = (items(self._exact[key], key) for key in ("starts", "durations"))
-            if self._exact.get("moves") is not None and len(exact := items(self._exact["moves"], "moves")) == len(
-                moves
-            ):
-                moves = [(op, vehicle, start) for (op, vehicle, _), start in zip(sorted(moves), exact, strict=True)]
-        return self._schedule(period, starts, durations, order, moves)
+            pick_ups = items(self._exact.get("moves") or [], "moves")
+            leaves = items(self._exact.get("leaves") or [], "leaves") or None
+        if len(pick_ups) == len(moves):
+            moves = [(op, vehicle, start) for (op, vehicle, _), start in zip(sorted(moves), pick_ups, strict=True)]
+        return self._schedule(period, starts, durations, order, moves, leaves)
 
     def _plain_schedule(self, period: Fraction, exact: Schedule | None) -> Schedule:
         order = None if self._order is None else self._sequences()
@@ -244,8 +263,8 @@ class _JsonReader:
         if order is None or self._times.edited or units != [entry.unit for entry in entries]:
             places = {op: place for sequence in order or () for place, op in enumerate(sequence)}
             order = _order_of(self._instance, entries, places)
-        starts, durations, _ = zip(*entries, strict=True)
-        return self._schedule(period, starts, durations, order, moves)
+        starts, durations, *_ = zip(*entries, strict=True)
+        return self._schedule(period, starts, durations, order, moves, _leaves(entries))
 
     def _listed_operations(self, exact: Schedule | None, units: list[int] | None) -> list[_Entry]:
         instance, found = self._instance, dict[int, _Entry]()
@@ -261,7 +280,13 @@ class _JsonReader:
                 else:
                     exact_duration = exact.durations[op] if exact else None
                     duration = self._times.backed(given.get("duration"), exact_duration, "duration")
-                found[op] = _Entry(start, duration, unit)
+                leaves = None
+                # Only before a buffer is there a choice of when to leave. Elsewhere the other times tell.
+                if inventory_of(instance).room_after(op, instance.machine_type(unit)):
+                    known = exact.leaves[op] if exact else None
+                    if known is not None or given.get("leaves") is not None:
+                        leaves = self._times.backed(given.get("leaves"), known, "leaves")
+                found[op] = _Entry(start, duration, unit, leaves)
         return _in_sequence(instance, found)
 
     def _listed_moves(self) -> list[_Move]:
@@ -284,8 +309,16 @@ def _object(document: dict[str, Any], key: str) -> dict[str, Any]:
     return value
 
 
-def _without_cycles(row: Any) -> list[Any]:
-    return [entry[0] if isinstance(entry, list) and entry else entry for entry in items(row, "a machine's sequence")]
+def _operations_in(instance: Instance, row: Any) -> list[int]:
+    """A machine's sequence, from turns that may name their cycles or be grouped as rotations."""
+    operations: list[int] = []
+    for entry in items(row, "a machine's sequence"):
+        is_rotation = isinstance(entry, dict)
+        for turn in items(entry.get("turns"), "turns") if is_rotation else [entry]:
+            op = instance.operation_index(turn[0] if isinstance(turn, list) and turn else turn)
+            if not instance.steps[op].stay:
+                operations += inventory_of(instance).visit(op)
+    return operations
 
 
 def _solution_from_table(sheet: Sheet, header: Header, instance: Instance, reading: Reading) -> Solution:
@@ -329,7 +362,7 @@ class _TableReader:
             return
         if "start" not in times:
             raise InputError("the start is missing")
-        self._entries[op] = _Entry(times["start"], self._duration(row, op, unit, times), unit)
+        self._entries[op] = _Entry(times["start"], self._duration(row, op, unit, times), unit, times.get("leaves"))
         self._read_move(op, header.cell(row, "vehicle"), times.get("pick_up"))
 
     def solution(self) -> Solution:
@@ -337,8 +370,8 @@ class _TableReader:
         order = _order_of(instance, entries, self._places)
         if "start" not in self._header.columns or self._cycle_time is None:
             return Solution(order, self._cycle_time, [], self._tolerance)
-        starts, durations, _ = zip(*entries, strict=True)
-        schedule = Schedule(instance, self._cycle_time, starts, durations, order, self._moves)
+        starts, durations, *_ = zip(*entries, strict=True)
+        schedule = Schedule(instance, self._cycle_time, starts, durations, order, self._moves, _leaves(entries))
         return Solution(schedule.order, self._cycle_time, [schedule], self._tolerance)
 
     @property
@@ -382,7 +415,7 @@ class _TableReader:
             return
         if pick_up is None:
             raise InputError(f'the pick_up is missing: the time at which "{vehicle}" takes up the piece for {name}')
-        units = self._instance.vehicle(vehicle).units
+        units = inventory_of(self._instance).fleets[vehicle]
         if (unit or vehicle) not in units:
             given = f"not {shorten(unit)}" if unit else "but the vehicle is missing"
             raise InputError(f"the move to {name} must be by {' or '.join(map(shorten, units[:5]))}, {given}")

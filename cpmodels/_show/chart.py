@@ -2,14 +2,16 @@
 
 import colorsys
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
+from cpmodels._result.timelines import Activity, Kind, Timeline, critical_work, timelines
 from cpmodels._show.labels import LETTER_HEIGHT, SMALL_PRINT, Captions, Label, fitted
-from cpmodels._show.timelines import Activity, Kind, Timeline, critical_work, timelines
-from cpmodels._show.wording import hurried, piece_name
-from graph_eval import Cycle, InputError, Instance, Schedule, Vehicle
+from cpmodels._show.wording import hurried, piece_name, place_name, time_figure, with_unit
+from graph_eval import Cycle, InputError, Schedule
 from graph_eval.shop.exact import to_count
+from graph_eval.shop.inventory import Moment, inventory_of
 
 #: What a legend says of each kind of bar, beyond the work itself.
 MEANINGS: dict[Kind, str] = {
@@ -18,7 +20,17 @@ MEANINGS: dict[Kind, str] = {
     "reserved": "reserved for a piece on its way",
     "loaded": "loaded run",
     "empty": "empty run",
+    "walk": "walk",
+    "buffered": "waiting in a buffer",
 }
+#: These are drawn in their job's colour, with a pattern.
+HATCHED: tuple[Kind, ...] = ("blocked", "reserved", "buffered")
+#: The height of each kind of bar in the row of a resource, as a share of that row.
+HEIGHTS: dict[Kind, float] = dict.fromkeys(("work", "held", "loaded", *HATCHED), 0.8)
+HEIGHTS |= dict.fromkeys(("setup", "empty", "walk"), 0.24)
+# More places than this share their rows, each as a thin lane.
+_MOST_ROWS_OF_PLACES, _ROWS_OF_LANES = 12, 8
+_MOST_LINKS = 300
 _MOST_BOUNDARIES, _MOST_BARS = 60, 1_000_000
 # A chart is made wide enough to label all bars but this share of the shortest.
 _SHARE_WITHOUT_LABEL = 0.05
@@ -55,11 +67,13 @@ class Bar(NamedTuple):
     """
 
     activity: Activity
-    row: int
+    row: float
     cycle: int
     start: float
     length: float
     is_main: bool = True
+    #: How many places share the row.
+    lanes: int = 1
 
     @property
     def middle(self) -> float:
@@ -79,6 +93,14 @@ class Stroke(NamedTuple):
     @property
     def meaning(self) -> str:
         return "waiting" if self.is_wait else MEANINGS[self.activity.kind]
+
+
+class Connector(NamedTuple):
+    """A link, from one time and row to another."""
+
+    times: tuple[float, float]
+    rows: tuple[float, float]
+    text: str
 
 
 class Chart:
@@ -102,6 +124,45 @@ class Chart:
         self.strokes: list[Stroke] = []
         #: The rows before which another kind of resource begins.
         self.dividers: list[int] = []
+        self.connectors: list[Connector] = []
+        #: Where the axis is no plain time: its labels, and the stretches that stand for breaks.
+        self.ticks: list[tuple[float, str]] = []
+        self.breaks: list[tuple[float, float]] = []
+        self.axis_title = with_unit("time", self.instance)
+        self._first_rows: dict[str, tuple[int, int]] = {}
+
+    def lay_out(self, lines: Iterable[Timeline]) -> None:
+        """Give each resource a row, or one for each of its places that is in use."""
+        self.rows, above = [], None
+        for line in lines:
+            places, group = line.places, "machine" if line.kind == "buffer" else line.kind
+            lanes = 1 if places <= _MOST_ROWS_OF_PLACES else -(-places // _ROWS_OF_LANES)
+            self.dividers += [len(self.rows)] if above not in (None, group) else []
+            self._first_rows[line.name], above = (len(self.rows), lanes), group
+            spans = ((first, min(first + lanes - 1, places)) for first in range(1, places + 1, lanes))
+            names = [place_name(line.name, first if first == last else f"{first}–{last}") for first, last in spans]
+            self.rows += names or [line.name]
+
+    def row_of(self, resource: str, activity: Activity, cycle: int) -> tuple[float, int]:
+        """The middle of the lane in which the piece of this cycle is served, and how many lanes its row has."""
+        first, lanes = self._first_rows[resource]
+        place = activity.place.of_cycle(cycle) if activity.place else 1
+        return first - 0.5 + (place - 0.5) / lanes, lanes
+
+    def height(self, bar: Bar) -> float:
+        return self.heights[bar.activity.kind] / bar.lanes
+
+    def when(self, activity: Activity, cycle: int) -> tuple[str, str]:
+        shift = cycle * self.schedule.cycle_time
+        return time_figure(activity.start + shift, self.instance), time_figure(activity.end + shift, self.instance)
+
+    def piece(self, op: int, cycle: int) -> str:
+        return piece_name(self.instance, op)
+
+    @property
+    def rotates(self) -> bool:
+        """Whether some places take turns, so that a bar goes on in another row."""
+        return any(bar.activity.place and bar.activity.place.size > 1 for bar in self.bars)
 
     @property
     def boundaries(self) -> list[float]:
@@ -114,6 +175,8 @@ class Chart:
     def kinds(self) -> list[Kind]:
         """Those that the legend must explain."""
         shown = {bar.activity.kind for bar in self.bars}
+        # A loaded run of full height has its piece's colour and a label, like any work.
+        shown -= {"loaded"} if self.heights.get("loaded") == self.heights["work"] else set()
         return [kind for kind in MEANINGS if kind in shown]
 
     def jobs(self) -> list[tuple[str, str]]:
@@ -126,7 +189,7 @@ class Chart:
     def colour(self, activity: Activity) -> str:
         task = self.instance.operations[activity.operation]
         # A hatching in a pale shade could hardly be seen.
-        return job_colour(task.job, 0 if activity.kind in ("blocked", "reserved") else task.copy)
+        return job_colour(task.job, 0 if activity.kind in HATCHED else task.copy)
 
     def is_critical(self, bar: Bar) -> bool:
         return not self.is_pale(bar) and (bar.activity.kind, bar.activity.operation) in self._critical
@@ -141,9 +204,7 @@ class Chart:
         """The text for a bar, in a chart of this width."""
         if not self._takes_label(bar):
             return None
-        return fitted(
-            self._texts(bar), bar.length / self.end * width, self.heights[bar.activity.kind] * row_height, size
-        )
+        return fitted(self._texts(bar), bar.length / self.end * width, self.height(bar) * row_height, size)
 
     def width_for_labels(self, size: float) -> float:
         """The width at which nearly every bar has room for a label that stands upright."""
@@ -154,54 +215,48 @@ class Chart:
 
     def _takes_label(self, bar: Bar) -> bool:
         kind = bar.activity.kind
-        return kind in ("work", "loaded") and self.heights[kind] == self.heights["work"]
+        return kind in ("work", "held", "loaded") and self.heights[kind] == self.heights["work"]
 
     def _texts(self, bar: Bar) -> list[list[str]]:
         return self.captions.naming_the_piece(bar.activity, bar.cycle)
 
 
 class MachineChart(Chart):
-    """A row for each machine's unit, operator and vehicle, over some cycles of the steady state."""
+    """A row for each machine's unit, place, operator and vehicle, over some cycles of the steady state."""
 
     def __init__(self, schedule: Schedule, critical: Cycle | None = None, cycles: int | None = None) -> None:
         super().__init__(schedule, critical)
         self.cycles = 1 if cycles is None else to_count(cycles, "cycles")
         if self.cycles * len(self.instance.operations) > _MOST_BARS:
             raise InputError(f"{self.cycles:,} cycles would have more than {_MOST_BARS:,} bars; draw fewer")
-        self.heights = {"work": 0.8, "loaded": 0.8, "blocked": 0.8, "reserved": 0.8, "setup": 0.24, "empty": 0.24}
-        self.fades = self.cycles > 1
+        self.heights, self.fades = HEIGHTS, self.cycles > 1
         self.end = self.cycles * self.period or float(max(self.schedule.ends)) or 1.0
         lines = self._lines()
-        self.rows = [line.name for line in lines]
-        self.dividers = [row for row in range(1, len(lines)) if lines[row].kind != lines[row - 1].kind]
+        self.lay_out(lines)
         self.bars = [
             bar
-            for row, line in enumerate(lines)
+            for line in lines
             for activity in line.activities
             if not activity.is_instant_empty_run
-            for bar in self._bars(activity, row)
+            for bar in self._bars(line.name, activity)
         ]
-
-    @property
-    def kinds(self) -> list[Kind]:
-        # A loaded run has its piece's colour, like any work.
-        return [kind for kind in super().kinds if kind != "loaded"]
 
     def _lines(self) -> list[Timeline]:
         return self.timelines
 
     def _repeats(self, activity: Activity) -> Iterator[tuple[int, float]]:
-        """The cycle and the start of each repeat that can be seen. Nothing lasts longer than a cycle."""
+        """The cycle and the start of each repeat that can be seen."""
         cycle, phase = activity.folded(self.schedule.cycle_time)
-        overhangs = self.period > 0 and phase + activity.end - activity.start > self.schedule.cycle_time
-        for lap in range(-1 if overhangs else 0, self.cycles if self.period else 1):
+        laps = math.ceil((phase + activity.end - activity.start) / self.schedule.cycle_time) if self.period else 1
+        for lap in range(min(0, 1 - laps), self.cycles if self.period else 1):
             yield cycle + lap, float(phase) + lap * self.period
 
-    def _bars(self, activity: Activity, row: int) -> list[Bar]:
+    def _bars(self, resource: str, activity: Activity) -> list[Bar]:
         length, bars = float(activity.end - activity.start), []
         for cycle, start in self._repeats(activity):
             left, right = max(0.0, start), min(self.end, start + length)
-            bars.append(Bar(activity, row, cycle, left, right - left, is_main=False))
+            row, lanes = self.row_of(resource, activity, cycle)
+            bars.append(Bar(activity, row, cycle, left, right - left, False, lanes))
         main = max(bars, key=lambda bar: (not self.is_pale(bar), bar.length))
         return [bar._replace(is_main=bar is main) for bar in bars]
 
@@ -211,7 +266,7 @@ class JobChart(Chart):
 
     def __init__(self, schedule: Schedule, critical: Cycle | None = None) -> None:
         super().__init__(schedule, critical)
-        self.heights = {"work": 0.8, "blocked": 0.8, "loaded": 0.24}
+        self.heights = {"work": 0.8, "blocked": 0.8, "buffered": 0.8, "loaded": 0.24}
         self.end = max(self.period, float(max(self.schedule.ends))) or 1.0
         self.rows, row_of = [], []
         for op, task in enumerate(self.instance.operations):
@@ -224,6 +279,18 @@ class JobChart(Chart):
             for activity in line.activities
             if line.kind != "operator" and activity.kind in self.heights
         ]
+        self.connectors = list(islice(self._links(row_of), _MOST_LINKS))
+
+    def _links(self, row_of: list[int]) -> Iterator[Connector]:
+        """Those within the cycle, from the edge of one bar to the nearer edge of the other."""
+        for number, link in enumerate(self.instance.links, 1):
+            for first, last in () if link.cycles else inventory_of(self.instance).points.pairs(link):
+                one = self.schedule.usage.time_of(Moment(first, link.from_point.at, link.from_point.plus))
+                other = self.schedule.usage.time_of(Moment(last, link.to_point.at, link.to_point.plus))
+                edge = math.copysign(self.heights["work"] / 2, row_of[last] - row_of[first])
+                rows = row_of[first] + edge, row_of[last] + (edge if row_of[first] == row_of[last] else -edge)
+                text = f"link {number}: {time_figure(other - one, self.instance)} apart"
+                yield Connector((float(one), float(other)), rows, text)
 
     def jobs(self) -> list[tuple[str, str]]:
         # The rows name them.
@@ -231,78 +298,3 @@ class JobChart(Chart):
 
     def _texts(self, bar: Bar) -> list[list[str]]:
         return self.captions.naming_the_machine(bar.activity)
-
-
-class TimeWayChart(MachineChart):
-    """Draws every unit of one ``vehicle``, which need not be named if the shop uses only one."""
-
-    def __init__(self, schedule: Schedule, vehicle: str | None = None, cycles: int | None = None) -> None:
-        self.vehicle = chosen_vehicle(schedule.instance, vehicle)
-        self._stations = _stations(schedule.instance, self.vehicle)
-        # The outlines of a critical cycle would be taken for the vehicle's way.
-        super().__init__(schedule, None, cycles)
-        self.heights = {"work": 0.44, "blocked": 0.44, "setup": 0.2}
-        self.bars = [bar for bar in self.bars if bar.activity.kind in self.heights]
-        fleet = [line for line in self.timelines if line.kind == "vehicle" and line.name in self.vehicle.units]
-        self.strokes = [stroke for number, line in enumerate(fleet) for stroke in self._way(number, line)]
-
-    def is_hurried(self, bar: Bar) -> bool:
-        return False
-
-    def _texts(self, bar: Bar) -> list[list[str]]:
-        # The bars are one line high.
-        return [[", ".join(lines)] for lines in super()._texts(bar)]
-
-    def _lines(self) -> list[Timeline]:
-        by_name = {line.name: line for line in self.timelines}
-        return [by_name[self.instance.machines[unit]] for unit in self._stations]
-
-    def _way(self, number: int, line: Timeline) -> Iterator[Stroke]:
-        runs, period = line.activities, self.schedule.cycle_time
-        for run, following in zip(runs, [*runs[1:], *runs[:1]], strict=True):
-            yield from self._strokes(number, run)
-            if period and (pause := (following.start - run.end) % period):
-                wait = following._replace(
-                    start=following.start - pause, end=following.start, destination=following.origin
-                )
-                yield from (stroke._replace(is_wait=True) for stroke in self._strokes(number, wait))
-
-    def _strokes(self, number: int, run: Activity) -> Iterator[Stroke]:
-        assert run.origin is not None and run.destination is not None
-        # The way runs along the foot of the bars, clear of their labels.
-        foot = self.heights["work"] / 2
-        rows = self._stations.index(run.origin) + foot, self._stations.index(run.destination) + foot
-        for cycle, start in self._repeats(run):
-            yield Stroke(run, number, cycle, (start, start + float(run.end - run.start)), rows)
-
-
-def used_vehicles(instance: Instance) -> list[Vehicle]:
-    used = {step.vehicle for job in instance.jobs for step in job.operations}
-    return [vehicle for vehicle in instance.vehicles if vehicle.name in used]
-
-
-def chosen_vehicle(instance: Instance, name: str | None) -> Vehicle:
-    used = used_vehicles(instance)
-    if not used:
-        raise InputError("a time-way diagram shows a vehicle's way, but no vehicle serves this shop")
-    if name is None and len(used) == 1:
-        return used[0]
-    if name is None or instance.vehicle(name) not in used:
-        names = ", ".join(f'"{vehicle.name}"' for vehicle in used)
-        raise InputError(
-            f"a time-way diagram shows one vehicle; choose among {names} with --vehicle (vehicle in Python)"
-        )
-    return instance.vehicle(name)
-
-
-def _stations(instance: Instance, vehicle: Vehicle) -> list[int]:
-    """The units that the vehicle serves, from the top row down: in their places along the track, the first lowest."""
-    moved = [op for op, step in enumerate(instance.steps) if step.vehicle == vehicle.name]
-    visited = [unit for op in moved for end in (op - 1, op) for unit in instance.eligible_machines(end)]
-    # The sequence of the routes decides where travel times do not.
-    units = list(reversed(dict.fromkeys(visited)))
-    machines = {unit: instance.machine_type(unit) for unit in units}
-    far_end = max(machines.values(), key=lambda machine: vehicle.travel_time(machines[visited[0]], machine))
-    if all(vehicle.knows_the_way(far_end, machine) for machine in machines.values()):
-        units.sort(key=lambda unit: vehicle.travel_time(far_end, machines[unit]))
-    return units

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cpmodels._show.timelines import Activity
-from cpmodels._show.wording import piece_name, printable
+from cpmodels._result.timelines import Activity
+from cpmodels._show.wording import piece_name, place_name, printable
 from graph_eval import Schedule
 
 _LONGEST_CODE = 3
@@ -37,12 +37,12 @@ class Captions:
         """For the row of a resource. A raised number is the cycle of a piece that is not from cycle 0."""
         instance, op = self._instance, activity.operation
         task, mark = instance.operations[op], f"{cycle:+}".translate(_SUPERSCRIPTS) if cycle else ""
-        if activity.destination is not None:
+        if activity.kind == "loaded" and activity.destination is not None:
             # Moves are short and follow closely, so they name only where they lead. The colour tells the piece.
             return [[f"→ {instance.machines[activity.destination]}"], ["→" + self._machine_codes[activity.destination]]]
         job, step = instance.jobs[task.job], instance.steps[op].name or task.name
         if self._has_one_piece:
-            return [[step + mark], [task.name + mark]]
+            return [[step + mark], [task.name + mark], [self._step_code(op) + mark]]
         code = self.job_codes[task.job]
         if job.quantity > 1:
             code += f"#{task.copy + 1}"
@@ -50,11 +50,18 @@ class Captions:
         shortest = task.name if not instance.steps[op].name else code
         return [[step, piece_name(instance, op) + mark], [step, code + mark], [shortest + mark]]
 
+    def _step_code(self, op: int) -> str:
+        return _short_code(self._instance.operations[op].name)
+
     def naming_the_machine(self, activity: Activity) -> list[list[str]]:
         """For the row of a piece."""
         instance, op = self._instance, activity.operation
         unit = self._schedule.machines[op]
-        machine, step = instance.machines[unit], instance.steps[op].name or instance.operations[op].name
+        number = activity.place.of_cycle(0) if activity.place else None
+        machine, step = (
+            place_name(instance.machines[unit], number),
+            instance.steps[op].name or instance.operations[op].name,
+        )
         return [list(dict.fromkeys([machine, step])), [machine], [self._machine_codes[unit]]]
 
 

@@ -6,14 +6,14 @@ Jinja, openpyxl and pandas are slow to import, so each waits until it is needed.
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from cpmodels._files.content import TABLE_SUFFIXES, save_tables, suffix_among
 from cpmodels._files.files import PathLike, located, write_atomically
 from cpmodels._files.json_text import approximately, dump
 from cpmodels._files.results import result_document, schedule_table
 from cpmodels._result.result import Result, Tradeoff
-from cpmodels._show.tables import Section, Values, programme_rows
+from cpmodels._show.tables import Section, Share, Values, programme_rows
 from graph_eval import InputError, Instance, Schedule
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -47,11 +47,19 @@ def write_result(result: Result, path: PathLike, sections: Sequence[Section] = (
         write_atomically(path, dump(result_document(result)) + "\n")
 
 
-def report(result: Result, path: PathLike) -> None:
-    """Write one HTML file that needs no network: the verdict, the charts, what limits the cycle, and the tables."""
+class HasSections(Protocol):
+    def sections(self) -> Sequence[Section]: ...
+
+
+def report(result: Result, path: PathLike, *answers: HasSections) -> None:
+    """Write one HTML file that needs no network: the verdict, the charts, what limits the cycle, and the tables.
+
+    The ``answers`` of `whatif`, `why_not`, `margin` and `plan` are added to it. A name in .xlsx gives the workbook.
+    """
     if not result.schedule:
         raise InputError(f"there is no schedule to report: the status is {result.status}")
-    _write_report(result, path)
+    write = write_result if Path(path).suffix.lower() == ".xlsx" else _write_report
+    write(result, path, [section for answer in answers for section in answer.sections()])
 
 
 def _write_report(result: Result, path: PathLike, sections: Sequence[Section] = ()) -> None:
@@ -70,16 +78,17 @@ def write_table(path: PathLike, name: str, rows: Values) -> None:
             content = workbook([(name, rows)])
         write_atomically(path, content)
     else:
-        plain: Any = [[approximately(cell) if isinstance(cell, Fraction) else cell for cell in row] for row in rows]
+        plain: Any = [list(map(_plain, row)) for row in rows]
         save_tables(path, {name: plain})
 
 
 def programme(schedule: Result | Schedule) -> list[dict[str, Any]]:
-    """Each run of each vehicle in one cycle, in turn. Empty if the shop has no vehicle.
+    """What the vehicles do in one cycle, and in a shop with holds or places, also the operators and the places.
 
     A record has ``vehicle``, ``start``, ``end``, ``run`` (loaded or empty), ``from`` and ``to``. For a loaded run it
     also has the ``piece``, the ``operation`` that it is brought to, and the piece's ``cycle``: 0, or -1 for the one
-    before, and so on. Times are fractions, counted from the start of the cycle.
+    before, and so on. Times are fractions, counted from the start of the cycle. Where there are more than vehicles,
+    ``resource`` and ``activity`` stand for ``vehicle`` and ``run``, and there may be ``places`` and a ``machine``.
     """
     rows = _programme_rows(schedule)
     keys = [str(label).partition(" (")[0] for label in rows[0]] if rows else []
@@ -89,7 +98,9 @@ def programme(schedule: Result | Schedule) -> list[dict[str, Any]]:
 def save_programme(schedule: Result | Schedule, path: PathLike) -> None:
     """Write the programme, atomically, as CSV, TSV or xlsx."""
     if not (rows := _programme_rows(schedule)):
-        raise InputError("there is no programme to write, as no vehicle serves this shop")
+        raise InputError(
+            "there is no programme to write, as no vehicle serves this shop, and it has no holds or places"
+        )
     write_table(path, "programme", rows)
 
 
@@ -123,5 +134,8 @@ def frame(table: Sequence[Sequence[Any]]) -> Any:
     """A pandas DataFrame, whose numbers are plain ones, so that they can be plotted and added up."""
     import pandas
 
-    rows = [[approximately(cell) if isinstance(cell, Fraction) else cell for cell in row] for row in table[1:]]
-    return pandas.DataFrame(rows, columns=list(table[0]))
+    return pandas.DataFrame([list(map(_plain, row)) for row in table[1:]], columns=list(table[0]))
+
+
+def _plain(cell: Any) -> Any:
+    return approximately(cell) if type(cell) is Fraction else float(cell.value) if type(cell) is Share else cell

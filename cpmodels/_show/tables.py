@@ -1,17 +1,20 @@
 """The tables of a result, each with its header first. A workbook takes their numbers, and all else their text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime
 from fractions import Fraction
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
+from cpmodels._result.lateness import Lateness
 from cpmodels._result.result import Tradeoff
-from cpmodels._show.timelines import Activity, Timeline, critical_work, timelines
+from cpmodels._result.timelines import Activity, Place, Timeline, critical_work, resources_in_flow, timelines
+from cpmodels._show.chart import Chart
 from cpmodels._show.wording import figure, hurried, percent, piece_name, printable, with_unit
-from graph_eval import Analysis, Cycle, Schedule
+from graph_eval import Analysis, Cycle, Instance, Schedule
 from graph_eval.shop.exact import show
+from graph_eval.shop.inventory import Moment, ResourceKind, inventory_of
 
 
 class Share(NamedTuple):
@@ -32,9 +35,11 @@ class Section(NamedTuple):
     title: str
     rows: Values
     text: str = ""
+    chart: Chart | None = None
 
 
 _NUMBER = re.compile(r"(< |-)?\d[\d./ %()*†x]*|none|-|\*|")
+_MOST_PLACES_LISTED = 5
 _NAME_COLUMNS = ("machine", "resource", "operation", "job", "piece", "from", "to", "instance", "method")
 
 
@@ -42,18 +47,57 @@ def operation_rows(schedule: Schedule, cycle: Cycle | None, slack: Sequence[Frac
     """Machine by machine, in the order of processing."""
     instance = schedule.instance
     critical, saved = critical_work(instance, cycle), hurried(schedule)
-    times = ["start", "end", "duration", "hurried by", "setup", "blocked", "slack"]
-    rows: Values = [["machine", "operation", "job", *(with_unit(time, instance) for time in times), "critical"]]
-    for line in timelines(schedule)[: len(instance.machines)]:
-        lengths = {(activity.kind, activity.operation): activity.end - activity.start for activity in line.activities}
-        for op in (activity.operation for activity in line.activities if activity.kind == "work"):
-            task = instance.operations[op]
-            row: list[Value] = [line.name, task.name, instance.jobs[task.job].name]
-            row += [schedule.starts[op], schedule.ends[op], schedule.durations[op], saved.get(op)]
-            row += [lengths.get(("setup", op)), lengths.get(("blocked", op))]
+    times = ["start", "end", "duration", "hurried by", "setup", "blocked", "in buffer", "slack"]
+    rows: Values = [["machine", "places", "operation", "job", *(with_unit(t, instance) for t in times), "critical"]]
+    lines = timelines(schedule)
+    lengths = {(kind, op): end - start for line in lines for kind, op, start, end, *_ in line.activities}
+    for line in (line for line in lines if line.kind == "machine"):
+        for work in (activity for activity in line.activities if activity.kind == "work"):
+            op, task = work.operation, instance.operations[work.operation]
+            row: list[Value] = [line.name, _places_in_turn(work.place, 0), task.name, instance.jobs[task.job].name]
+            row += [work.start, work.end, schedule.durations[op], saved.get(op)]
+            row += [lengths.get(("setup", op)), lengths.get(("blocked", op)), lengths.get(("buffered", op))]
             row += [slack[op] if slack else None, "*" if ("work", op) in critical else None]
             rows.append(row)
-    return _without_empty_columns(rows)
+    return without_empty_columns(rows)
+
+
+def _places_in_turn(place: Place | None, cycle: int) -> str | None:
+    """The place of this cycle's piece, and those of the following ones until it comes again.
+
+    >>> _places_in_turn(Place(1, 3, 0), 1), _places_in_turn(Place(3, 20, 0), 0)
+    ('2, 3, 1', '3, 4, … 22')
+    """
+    if place is None:
+        return None
+    if place.size <= _MOST_PLACES_LISTED:
+        return ", ".join(str(place.of_cycle(cycle + later)) for later in range(place.size))
+    number = place.of_cycle(cycle)
+    stretches = [range(number, place.last + 1), range(place.first, number)]
+    return ", ".join(
+        f"{part[0]}, {part[1]}, … {part[-1]}" if len(part) > 3 else ", ".join(map(str, part))
+        for part in stretches
+        if part
+    )
+
+
+def link_rows(schedule: Schedule) -> Values:
+    """How far apart the two points of each link are, for each pair of pieces that it joins."""
+    instance, time_of = schedule.instance, schedule.usage.time_of
+    rows: Values = [["link", "from", "to", "cycles later", *(with_unit(t, instance) for t in ("min", "is", "max"))]]
+    for number, link in enumerate(instance.links, 1):
+        for pair in inventory_of(instance).points.pairs(link):
+            points = zip(pair, (link.from_point, link.to_point), strict=True)
+            one, other = (Moment(op, point.at, point.plus) for op, point in points)
+            distance = time_of(other) + link.cycles * schedule.cycle_time - time_of(one)
+            names = (_moment_name(instance, moment) for moment in (one, other))
+            rows.append([number, *names, link.cycles or None, link.min, distance, link.max])
+    return without_empty_columns(rows)
+
+
+def _moment_name(instance: Instance, moment: Moment) -> str:
+    offset = f" {'-' if moment.plus < 0 else '+'} {show(abs(moment.plus))}" if moment.plus else ""
+    return f"{moment.at} of {instance.operations[moment.operation].name}{offset}"
 
 
 def hurry_rows(schedule: Schedule) -> Values:
@@ -69,60 +113,80 @@ def hurry_rows(schedule: Schedule) -> Values:
 
 
 def utilisation_rows(analysis: Analysis) -> Values:
-    """How each machine, operator and vehicle spends the cycle. A vehicle's utilisation is its loaded runs."""
-    instance = analysis.schedule.instance
-    kinds = dict.fromkeys(instance.operators, "operator")
-    kinds |= {unit: "vehicle" for vehicle in instance.vehicles for unit in vehicle.units}
-    blocks = any(step.blocking for job in instance.jobs for step in job.operations)
+    """How each resource spends the cycle, as the mean over its places. A vehicle's utilisation is its loaded runs."""
+    instance, entries = analysis.schedule.instance, inventory_of(analysis.schedule.instance).entries
+    has_kinds = len(entries) > len(instance.machines)
     held = "blocked or reserved" if instance.vehicles else "blocked"
-    rows: Values = [["resource" if kinds else "machine", "kind", "utilisation", "setups", "empty runs", held, "idle"]]
-    for name, busy in analysis.utilisation.items():
-        kind, gaps = kinds.get(name, "machine"), analysis.setup_share[name]
-        blocked = analysis.blocked_share[name] if blocks else Fraction(0)
-        lost = (Fraction(0), gaps, blocked) if kind == "vehicle" else (gaps, Fraction(0), blocked)
-        idle = max(Fraction(0), 1 - busy - gaps - blocked)
+    first = "resource" if has_kinds else "machine"
+    rows: Values = [[first, "kind", "places", "utilisation", "setups", "empty runs", "walks", held, "idle"]]
+    for name in resources_in_flow(instance):
+        entry, busy, gaps = entries[name], analysis.utilisation[name], analysis.setup_share[name]
+        lost = [gaps if entry.kind == kind else None for kind in ("machine", "vehicle", "operator")]
+        lost.append(analysis.blocked_share[name])
+        idle = max(Fraction(0), 1 - busy - gaps - analysis.blocked_share[name])
         shares = [Share(busy), *(Share(share) if share else None for share in lost), Share(idle)]
-        rows.append([name, kind if kinds else None, *shares])
-    return _without_empty_columns(rows)
+        rows.append([name, entry.kind if has_kinds else None, entry.capacity if entry.is_pool else None, *shares])
+    return without_empty_columns(rows)
 
 
 def timetable_rows(schedule: Schedule, line: Timeline) -> Values:
     """One cycle of a resource, by the clock of the cycle. The column ``cycle`` says whose piece it serves."""
-    instance = schedule.instance
-    what = ["run", "from", "to"] if line.kind == "vehicle" else ["activity"]
-    if line.kind == "operator":
-        what.append("machine")
-    header = [with_unit("start", instance), with_unit("end", instance), *what, "piece", "operation", "cycle"]
-
-    def row(activity: Activity) -> list[Value]:
-        op, (cycle, start) = activity.operation, activity.folded(schedule.cycle_time)
-        units = [schedule.machines[op]] if line.kind == "operator" else [activity.origin, activity.destination]
-        places = [instance.machines[unit] for unit in units if unit is not None]
-        served: list[Value] = [piece_name(instance, op), instance.operations[op].name, cycle]
-        if activity.kind == "empty":
-            served = [None] * len(served)
-        return [start, start + activity.end - activity.start, activity.kind, *places, *served]
-
-    activities = _by_the_clock(line.activities, schedule.cycle_time)
-    return [[*header], *(row(activity) for activity in activities if not activity.is_instant_empty_run)]
+    return [row[1:] for row in _timetables(schedule, [line])]
 
 
-def programme_rows(schedule: Schedule) -> Values:
-    """The timetables of all vehicles, one below the other. Empty if there is no move."""
-    rows: Values = []
-    for line in timelines(schedule) if schedule.moves else ():
-        if line.kind == "vehicle":
-            header, *runs = timetable_rows(schedule, line)
-            rows = rows or [["vehicle", *header]]
-            rows += [[line.name, *run] for run in runs]
-    return rows
+def programme_rows(schedule: Schedule, kinds: Collection[str] | None = None) -> Values:
+    """The timetables of the vehicles, the operators and whatever has several places, one below the other.
+
+    By default, a shop without holds or places has only those of its vehicles. Empty if there is none.
+    """
+    inventory = inventory_of(schedule.instance)
+    if kinds is None:
+        kinds = get_args(ResourceKind) if inventory.rotation_names else ["vehicle"]
+    wanted = {e.name for e in inventory.entries.values() if e.kind in kinds and (e.kind != "machine" or e.is_pool)}
+    lines = [line for line in timelines(schedule) if line.name in wanted and line.activities] if wanted else []
+    return _timetables(schedule, lines) if lines else []
+
+
+def _timetables(schedule: Schedule, lines: Sequence[Timeline]) -> Values:
+    instance, kinds = schedule.instance, {line.kind for line in lines}
+    who, what = ("vehicle", "run") if kinds == {"vehicle"} else ("resource", "activity")
+    times = [with_unit("start", instance), with_unit("end", instance)]
+    rows: Values = [[who, *times, what, "places", "from", "to", "machine", "piece", "operation", "cycle"]]
+    for line in lines:
+        for activity in _by_the_clock(line, schedule.cycle_time):
+            op, (cycle, start) = activity.operation, activity.folded(schedule.cycle_time)
+            at = schedule.machines[op] if line.kind == "operator" and activity.has_piece else None
+            units = (activity.origin, activity.destination, at)
+            row: list[Value] = [line.name, start, start + activity.end - activity.start, activity.kind]
+            row.append(_places_in_turn(activity.place, cycle))
+            row += [None if unit is None else instance.machines[unit] for unit in units]
+            row += [piece_name(instance, op), instance.operations[op].name, cycle] if activity.has_piece else [None] * 3
+            rows += [] if activity.is_instant_empty_run else [row]
+    return without_empty_columns(rows) if len(rows) > 1 else [rows[0][:4]]
+
+
+def lateness_section(instance: Instance, operations: Sequence[Lateness]) -> Section:
+    words = {
+        "cycle_time": "the cycle time grows",
+        "max": "{} exceeds its max",
+        "max_wait": "the wait before {} exceeds its max_wait",
+        "link": "a link to {} breaks",
+    }
+    rows: Values = [["operation", with_unit("unnoticed", instance), with_unit("at most", instance), "beyond that"]]
+    rows += [[row.operation, row.unnoticed, row.most, words[row.breaks].format(row.where)] for row in operations]
+    text = (
+        "Each row is for that operation alone, running late in every cycle. "
+        'Up to "unnoticed", no other time changes. Up to "at most", the order and the cycle time can be kept, if other '
+        "operations move, or stay longer within their windows."
+    )
+    return Section("lateness", "How late each step may be", rows, text)
 
 
 def job_rows(analysis: Analysis) -> Values:
     instance = analysis.schedule.instance
     rows: Values = [["job", "quantity", "pallets", with_unit("flow time", instance)]]
     rows += [[job.name, job.quantity, job.pallets, figure(analysis.flow_times[job.name])] for job in instance.jobs]
-    return _without_empty_columns(rows)
+    return without_empty_columns(rows)
 
 
 def duration_rows(analysis: Analysis) -> Values:
@@ -140,7 +204,7 @@ def tradeoff_rows(curve: Tradeoff) -> Values:
         count = len(hurried(point.schedule)) if point.schedule else None
         bound = None if point.status == "optimal" else figure(point.lower_bound)
         rows.append([point.status, figure(point.cycle_time_limit), figure(point.cost), bound, count])
-    return _without_empty_columns(rows)
+    return without_empty_columns(rows)
 
 
 def _segment_rows(curve: Tradeoff) -> Values:
@@ -148,11 +212,11 @@ def _segment_rows(curve: Tradeoff) -> Values:
     rows: Values = [["status", *times, "from cost", "to cost", "lower bound", "then"]]
     for segment, following in zip_longest(curve.segments, curve.segments[1:]):
         bound = None if segment.proved else " to ".join(map(figure, segment.lower_bound))
-        drop = segment.cost[1] - following.cost[0] if following else 0
+        drop = segment.cost[1] - following.cost[0] if following else Fraction(0)
         ends = map(figure, (*segment.cycle_time, *segment.cost))
         jump = f"jumps down by {figure(drop)}" if drop > 0 else None
         rows.append(["optimal" if segment.proved else "feasible", *ends, bound, jump])
-    return _without_empty_columns(rows)
+    return without_empty_columns(rows)
 
 
 def as_rows(table: Sequence[Sequence[Value]]) -> Rows:
@@ -173,8 +237,11 @@ def number_columns(rows: Sequence[Sequence[str]]) -> list[bool]:
     return [header not in _NAME_COLUMNS and all(map(_NUMBER.fullmatch, cells)) for header, *cells in columns]
 
 
-def _by_the_clock(activities: list[Activity], cycle_time: Fraction) -> list[Activity]:
-    """Turned to begin with the cycle. Sorting would mix up what happens at one instant."""
+def _by_the_clock(line: Timeline, cycle_time: Fraction) -> list[Activity]:
+    """Turned to begin with the cycle. On one place, sorting would mix up what happens at one instant."""
+    activities = line.activities
+    if line.places:
+        return sorted(activities, key=lambda activity: activity.folded(cycle_time)[1])
     starts = [activity.folded(cycle_time)[1] for activity in activities]
     ends = [start + activity.end - activity.start for start, activity in zip(starts, activities, strict=True)]
     # Only where the cycle begins again does the clock jump back.
@@ -182,6 +249,6 @@ def _by_the_clock(activities: list[Activity], cycle_time: Fraction) -> list[Acti
     return activities[first:] + activities[:first]
 
 
-def _without_empty_columns(rows: Values) -> Values:
+def without_empty_columns(rows: Values) -> Values:
     kept = [column for column in range(len(rows[0])) if any(row[column] is not None for row in rows[1:])]
     return [[row[column] for column in kept] for row in rows]

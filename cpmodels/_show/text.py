@@ -6,7 +6,8 @@ from itertools import pairwise
 
 from cpmodels._result.result import Result, Tradeoff
 from cpmodels._show import tables
-from cpmodels._show.verdicts import advice, critical_path, facts, limit_in_words, limiting_cycle, size_in_words, verdict
+from cpmodels._show.causes import critical_path, limit_in_words, limiting_cycle
+from cpmodels._show.verdicts import advice, facts, size_in_words, verdict
 from cpmodels._show.wording import cost_of_hurrying, figure, printable, shortened, time_figure
 from graph_eval import Analysis, Cycle
 
@@ -20,8 +21,8 @@ def describe(result: Result) -> str:
         printable(f"{instance.name}: {size_in_words(instance)}"),
         "\n".join(f"{label:<12} {printable(value)}" for label, value in facts(result)),
         paragraph(verdict(result)),
-        _bullets("Your constraints", shortened(result.constraints)),
-        _bullets("Notes", result.notes),
+        bullets("Your constraints", shortened(result.constraints)),
+        bullets("Notes", result.notes),
     ]
     if analysis:
         parts += [*_schedule(analysis, cycle), _limit(analysis) if cycle else ""]
@@ -36,14 +37,14 @@ def describe_analysis(analysis: Analysis) -> str:
     parts = [
         printable(f"{instance.name}: {figures}"),
         _limit(analysis),
-        aligned(tables.operation_rows(schedule, analysis.critical_cycle, analysis.slack)),
+        aligned(tables.operation_rows(schedule, analysis.critical_cycle, analysis.slack_within_max)),
         aligned(tables.utilisation_rows(analysis)),
         aligned(tables.job_rows(analysis)),
         f"Mean work in process: {float(analysis.work_in_process):.2f} pieces.",
     ]
     if analysis.cycle_times:
         parts.append("The same order at other durations:\n" + aligned(tables.duration_rows(analysis)))
-    return "\n\n".join(filter(None, [*parts, _bullets("Notes", [*instance.notes, *instance.assumptions])]))
+    return "\n\n".join(filter(None, [*parts, bullets("Notes", [*instance.notes, *instance.assumptions])]))
 
 
 def describe_tradeoff(curve: Tradeoff) -> str:
@@ -55,7 +56,7 @@ def describe_tradeoff(curve: Tradeoff) -> str:
         parts.append("The ends are the best found: a faster cycle, or a faster one that costs nothing, may exist.")
     elif len(curve.points) == 1:
         parts.append("The fastest cycle costs nothing, so there is nothing to trade.")
-    return "\n\n".join(filter(None, [*parts, _bullets("Notes", [*instance.notes, *instance.assumptions])]))
+    return "\n\n".join(filter(None, [*parts, bullets("Notes", [*instance.notes, *instance.assumptions])]))
 
 
 def aligned(table: Sequence[Sequence[tables.Value]]) -> str:
@@ -75,9 +76,11 @@ def _schedule(analysis: Analysis, cycle: Cycle | None) -> list[str]:
     if len(instance.operations) > _MOST_ROWS:
         parts = ["The order and the times are too long to print here; --json and -o give them."]
     else:
-        listed = (tables.operation_rows(schedule, cycle), tables.programme_rows(schedule))
+        listed = (tables.operation_rows(schedule, cycle), tables.programme_rows(schedule, ("operator", "vehicle")))
         parts = [aligned(_naming_each_group_once(rows)) for rows in listed if rows]
-    if instance.operators or instance.vehicles or any(step.blocking for step in instance.steps):
+        parts += [aligned(tables.link_rows(schedule))] if instance.links else []
+    has_places = any(m.capacity > 1 or m.buffer is not None for m in instance.machine_types) or instance.take_turns
+    if instance.operators or instance.vehicles or has_places or any(step.blocking for step in instance.steps):
         parts.append(aligned(tables.utilisation_rows(analysis)))
     return parts
 
@@ -94,6 +97,6 @@ def _limit(analysis: Analysis) -> str:
     return f"{paragraph('What limits the cycle: ' + cause)}\n{paragraph('Critical cycle: ' + path)}"
 
 
-def _bullets(title: str, lines: Sequence[str]) -> str:
+def bullets(title: str, lines: Sequence[str]) -> str:
     # A line is not wrapped, so that a search for its words finds it.
     return "\n".join([f"{title}:", *(f"- {printable(line)}" for line in lines)]) if lines else ""

@@ -1,7 +1,6 @@
-"""What a result says in words: its figures, its verdict, what to try next, and what limits the cycle."""
+"""What a result says in words: its figures, its verdict, and what to try next."""
 
 from cpmodels._result.result import Result
-from cpmodels._show.timelines import shared_resources, vehicle_units
 from cpmodels._show.wording import (
     OBJECTIVES,
     cost_of_hurrying,
@@ -17,10 +16,9 @@ from cpmodels._show.wording import (
     time_figure,
     time_in_words,
 )
-from graph_eval import Analysis, Cycle, Instance, Schedule
+from graph_eval import Instance, Schedule
 
 _HEURISTICS = ("tabu", "hybrid")
-_MOST_STEPS = 60
 _BOUND_SIZES = {"1": "|κ| = 1", "2": "|κ| ≤ 2", "all": "all κ"}
 
 
@@ -28,9 +26,10 @@ def size_in_words(instance: Instance) -> str:
     counts = {
         "job": len(instance.jobs),
         "machine": len(instance.machines),
-        "operator": len(instance.operators),
+        "resource" if instance.holds or instance.resources else "operator": len(instance.operators),
         "vehicle": sum(vehicle.count for vehicle in instance.vehicles),
         "operation": len(instance.operations),
+        "link": len(instance.links),
     }
     return ", ".join(counted(count, noun) for noun, count in counts.items() if count)
 
@@ -176,99 +175,3 @@ def _advice_without_schedule(result: Result) -> str:
     if result.best_cycle_time is not None:
         tries.append(f"--cycle-time {result.best_cycle_time}, which is known to be possible")
     return f"Try {', or '.join(tries)}."
-
-
-def limiting_cycle(result: Result) -> Cycle | None:
-    """The critical cycle, unless the user's own constraints, which H(π) lacks, may be what limits the cycle time."""
-    cycle = result.critical_cycle
-    return None if cycle and result.constraints and cycle.cycle_time != result.cycle_time else cycle
-
-
-def critical_path(analysis: Analysis) -> list[str]:
-    """The operations of the critical cycle, back to the first."""
-    instance, cycle = analysis.schedule.instance, analysis.critical_cycle
-    names = [instance.operations[op].name for op in cycle.operations[:_MOST_STEPS]]
-    return [*names, names[0] if len(cycle.arcs) <= _MOST_STEPS else "..."]
-
-
-def limit_in_words(analysis: Analysis) -> str:
-    """Why the cycle cannot be shorter in this order and at these durations."""
-    schedule, cycle = analysis.schedule, analysis.critical_cycle
-    cause = _shared_bottleneck(analysis) or _machine_bottleneck(analysis) or _chain(analysis)
-    if cycle.cycle_time < schedule.cycle_time:
-        cause += f", so the same order could repeat every {time_in_words(cycle.cycle_time, schedule.instance)}"
-    return cause + "."
-
-
-def _shared_bottleneck(analysis: Analysis) -> str | None:
-    """An operator or a vehicle that is never idle, even if the critical cycle found is another of the same length."""
-    instance, needed = analysis.schedule.instance, analysis.critical_cycle.cycle_time
-    for name in [*instance.operators, *vehicle_units(instance)]:
-        work, empty = analysis.utilisation[name], analysis.setup_share[name]
-        if needed and (work + empty) * analysis.schedule.cycle_time == needed:
-            if name in instance.operators:
-                return _bottleneck(analysis, _called("operator", name), "the operations that need it")
-            return _bottleneck(
-                analysis, _called("vehicle", name), "its loaded and empty runs" if empty else "its moves"
-            )
-    return None
-
-
-def _machine_bottleneck(analysis: Analysis) -> str | None:
-    """A machine around whose sequence the critical cycle runs."""
-    schedule, cycle = analysis.schedule, analysis.critical_cycle
-    instance, kinds = schedule.instance, {arc.kind for arc in cycle.arcs}
-    if kinds <= {"machine", "wrap"}:
-        name = instance.machines[schedule.machines[cycle.operations[0]]]
-        has_setups = any(arc.lag for arc in cycle.arcs)
-    elif "blocking" in kinds and len(names := set(filter(None, cycle.resources))) == 1:
-        (name,) = names
-        has_setups = bool(analysis.setup_share[name])
-        held = analysis.utilisation[name] + analysis.setup_share[name] + analysis.blocked_share[name]
-        if held < 1 or not kinds <= {"machine", "wrap", "blocking", "route"}:
-            return None
-    else:
-        return None
-    parts = ["its operations", "its setups"] if has_setups else ["its operations"]
-    if (instance.vehicles or "blocking" in kinds) and analysis.blocked_share[name]:
-        parts.append("its blocked time")
-    return _bottleneck(analysis, _called("machine", name), listing(parts))
-
-
-def _bottleneck(analysis: Analysis, resource: str, work: str) -> str:
-    time = time_in_words(analysis.critical_cycle.cycle_time, analysis.schedule.instance)
-    return f"{resource[0].upper()}{resource[1:]} is the bottleneck: {work} take {time} in each cycle"
-
-
-def _called(kind: str, name: str) -> str:
-    return f"the {name}" if name.lower() == kind else f"{kind} {name}"
-
-
-def _chain(analysis: Analysis) -> str:
-    schedule, cycle = analysis.schedule, analysis.critical_cycle
-    instance, count = schedule.instance, len(set(cycle.operations))
-    machines = listing(list(dict.fromkeys(instance.machines[schedule.machines[op]] for op in cycle.operations)))
-    ties = _ties(instance, cycle)
-    tied = f", tied together by {listing(ties)}," if ties else ""
-    cycles = "one cycle" if cycle.height == 1 else f"{cycle.height} cycles"
-    return (
-        f"A chain of {counted(count, 'operation')} on {machines}{tied} "
-        f"takes {time_in_words(cycle.length, instance)} and has to fit into {cycles}"
-    )
-
-
-def _ties(instance: Instance, cycle: Cycle) -> list[str]:
-    """What the chain waits for, beyond routes and machines."""
-    kinds, vehicles = {arc.kind for arc in cycle.arcs}, vehicle_units(instance)
-    shared = dict.fromkeys(filter(None, shared_resources(cycle)))
-    ties = [_called("vehicle" if name in vehicles else "operator", name) for name in shared]
-    pallets = (instance.jobs[instance.operations[arc.tail].job].name for arc in cycle.arcs if arc.kind == "pallet")
-    if jobs := list(dict.fromkeys(pallets)):
-        ties.append(f"the pallets of {listing(jobs)}")
-    if "blocking" in kinds:
-        ties.append("the lack of buffers")
-    if "wait" in kinds:
-        ties.append("the maximum waits")
-    if "cycles_in_shop" in kinds:
-        ties.append(f"the limit of {instance.cycles_in_shop} on the cycles in the shop")
-    return ties

@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from cpmodels._result.result import Result
+from cpmodels._result.timelines import assemblies
 from cpmodels._result.units import unit_in_words
 from graph_eval import Instance, Job, Operation, Schedule
 from graph_eval.shop.exact import show
 from graph_eval.shop.instance import TIME_UNITS
+from graph_eval.shop.inventory import inventory_of
+from graph_eval.shop.links import Point
 
 OBJECTIVES = {"cycle_time": "cycle time", "cost": "cost", "flow_time": "flow time"}
 
@@ -48,7 +51,8 @@ def with_unit(label: str, instance: Instance) -> str:
 
 def products(instance: Instance) -> list[Job]:
     """The jobs that leave the shop. One whose end is linked to another job is a component of that job."""
-    return list(instance.jobs)
+    components = {part.name for part, _ in assemblies(instance)}
+    return [job for job in instance.jobs if job.name not in components] or list(instance.jobs)
 
 
 def pieces_per_cycle(instance: Instance) -> int:
@@ -73,7 +77,8 @@ def cost_of_hurrying(schedule: Schedule) -> Fraction:
 
 
 def _is_window(step: Operation) -> bool:
-    return step.cost == 1 and all(2 * option.suggested == option.min + option.max for option in step.options)
+    has_defaults = (op.max is not None and 2 * op.suggested == op.min + op.max for op in step.options)
+    return step.cost == 1 and all(has_defaults)
 
 
 def piece_name(instance: Instance, op: int) -> str:
@@ -81,6 +86,35 @@ def piece_name(instance: Instance, op: int) -> str:
     task = instance.operations[op]
     job = instance.jobs[task.job]
     return f"{job.name} #{task.copy + 1}" if job.quantity > 1 else job.name
+
+
+def step_name(instance: Instance, op: int) -> str:
+    """A step as its author knows it, whichever copy the operation is."""
+    task, name = instance.operations[op], instance.steps[op].name
+    job = instance.jobs[task.job]
+    is_unique = name and task.name in (name, f"{name}#{task.copy + 1}")
+    return f'"{name}"' if is_unique else f'"{name}" of {job.name}' if name else f"step {task.step + 1} of {job.name}"
+
+
+def point_name(instance: Instance, point: Point) -> str:
+    offset = f" {'-' if point.plus < 0 else '+'} {show(abs(point.plus))}" if point.plus else ""
+    return f"the {point.at} of {step_name(instance, inventory_of(instance).points.operations(point)[0])}{offset}"
+
+
+def place_name(resource: str, number: int | str | None) -> str:
+    return resource if number is None else f"{resource} [{number}]"
+
+
+def called(kind: str, name: str) -> str:
+    """A resource, as in "machine mill" or "the operator"."""
+    if name.lower() == kind or kind == "buffer":
+        return f"the {name}"
+    # What a step needs may as well be a tool or a fixture.
+    return f"{'resource' if kind == 'operator' else kind} {name}"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def counted(count: int, noun: str) -> str:

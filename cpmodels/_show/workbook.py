@@ -18,9 +18,9 @@ from cpmodels._files.json_text import approximately
 from cpmodels._files.results import named_figures, schedule_table
 from cpmodels._files.workbooks import text_cell
 from cpmodels._result.result import Result
-from cpmodels._show import tables, verdicts
+from cpmodels._result.timelines import timelines
+from cpmodels._show import causes, tables, verdicts
 from cpmodels._show.tables import Section, Share, Value
-from cpmodels._show.timelines import timelines
 from cpmodels._show.wording import objective_name, pieces_per_cycle, pieces_per_hour, printable, shortened
 from graph_eval import InputError
 
@@ -52,9 +52,10 @@ class Summary(list[tuple[str, Value]]):
 def result_workbook(result: Result, sections: Sequence[Section] = ()) -> bytes:
     # Programs that name no sheet read the first, and that has always been the schedule.
     sheets: list[tuple[str, Cells]] = [("schedule", schedule_table(result)), ("summary", _summary(result, sections))]
-    sheets += [(section.name, section.rows) for section in sections]
+    sheets += [(section.name, section.rows) for section in sections if section.rows]
     if result.analysis and result.schedule:
         sheets.append(("utilisation", tables.utilisation_rows(result.analysis)))
+        sheets += [("links", tables.link_rows(result.schedule))] if result.instance.links else []
         lines = timelines(result.schedule)
         if len(lines) > MOST_LISTS or len(result.instance.operations) > _MOST_OPERATIONS_IN_LISTS:
             lines = [line for line in lines if line.kind != "machine"][:MOST_LISTS]
@@ -96,7 +97,7 @@ def _summary(result: Result, sections: Sequence[Section]) -> Summary:
     """The first rows have the names of the JSON result, by which programs look them up."""
     instance, schedule, analysis = result.instance, result.schedule, result.analysis
     named: dict[str, Value] = {"instance": instance.name, "status": result.status, **named_figures(result)}
-    has_limit = analysis and verdicts.limiting_cycle(result)
+    has_limit = analysis and causes.limiting_cycle(result)
     rows: list[tuple[str, Value]] = [
         ("unit of time", instance.time_unit),
         ("pieces per cycle", pieces_per_cycle(instance)),
@@ -106,7 +107,7 @@ def _summary(result: Result, sections: Sequence[Section]) -> Summary:
         ("verdict", verdicts.verdict(result)),
         *(("your constraint", constraint) for constraint in shortened(result.constraints)),
         *(("note", note) for note in result.notes),
-        ("what limits the cycle", verdicts.limit_in_words(analysis) if analysis and has_limit else None),
+        ("what limits the cycle", causes.limit_in_words(analysis) if analysis and has_limit else None),
         ("what to try", verdicts.advice(result) or None),
         *((section.title, section.text or None) for section in sections),
         ("shop", verdicts.size_in_words(instance)),

@@ -10,8 +10,8 @@ from cpmodels._files.json_text import dump
 from cpmodels._files.solutions import read_solution
 from cpmodels._result.question import Question
 from cpmodels._result.result import Result
-from cpmodels._show.chart import chosen_vehicle, used_vehicles
 from cpmodels._show.saving import save_programme
+from cpmodels._show.time_way import chosen_vehicle, used_vehicles
 from cpmodels._solve.result_files import ResultFiles
 from cpmodels.cli._console import (
     live_progress,
@@ -27,6 +27,7 @@ from graph_eval.graph.warm_up import warm_up_graphs
 from graph_eval.runtime.loading import load_if_cached
 from graph_eval.runtime.stopping import to_seconds
 from graph_eval.shop.exact import to_count
+from graph_eval.shop.order import rotation_names
 
 _SECONDS_TO_PRINT_AN_OPERATION = 3.5e-5
 
@@ -102,8 +103,10 @@ def _seconds_left(instance: Instance, options: Namespace) -> float:
 
 def _require_presentable(instance: Instance, options: Namespace) -> None:
     """Before any work: this shop has all that the flags ask to see."""
-    if options.programme is not None and not used_vehicles(instance):
-        raise InputError("--programme lists the runs of vehicles, but no vehicle serves this shop")
+    if options.programme is not None and not (used_vehicles(instance) or rotation_names(instance)):
+        raise InputError(
+            "--programme is for vehicles, holds and places, but no vehicle serves this shop, nor has it those"
+        )
     if options.cycles is not None:
         to_count(options.cycles, "--cycles")
         if not (options.plot and options.picture in ("gantt", "time-way")):

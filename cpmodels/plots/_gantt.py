@@ -12,11 +12,13 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from cpmodels._result.result import Result
-from cpmodels._show.chart import MEANINGS, Bar, Chart, JobChart, MachineChart, TimeWayChart, vehicle_colour
+from cpmodels._result.timelines import Kind
+from cpmodels._show.causes import limiting_cycle
+from cpmodels._show.chart import HATCHED, MEANINGS, Bar, Chart, JobChart, MachineChart, vehicle_colour
 from cpmodels._show.labels import LINE_HEIGHT, text_width
-from cpmodels._show.timelines import Kind
-from cpmodels._show.verdicts import limiting_cycle, status_in_words
-from cpmodels._show.wording import time_figure, with_unit
+from cpmodels._show.time_way import TimeWayChart
+from cpmodels._show.verdicts import status_in_words
+from cpmodels._show.wording import time_figure
 from cpmodels.plots._canvas import GREY, INK, axes, finish, literal
 from graph_eval import Analysis, InputError, Schedule
 from graph_eval.shop.errors import shorten
@@ -33,6 +35,8 @@ _CROWDED = 60
 _STYLES: dict[Kind, dict[str, Any]] = {
     "setup": {"facecolor": GREY, "linewidth": 0},
     "empty": {"facecolor": "#c3cad2", "linewidth": 0},
+    "walk": {"facecolor": "#c3cad2", "linewidth": 0},
+    "buffered": {"facecolor": "white", "hatch": "------", "linewidth": 0.5},
     "blocked": {"facecolor": "white", "hatch": "//////", "linewidth": 0.5},
     "reserved": {"facecolor": "white", "hatch": "......", "linewidth": 0.5},
 }
@@ -50,7 +54,7 @@ def gantt(
     cycles: int | None = None,
     by: Literal["machine", "job"] = "machine",
 ) -> Axes:
-    """One cycle of the steady state, with a row for each machine, operator and vehicle.
+    """One cycle of the steady state, with a row for each machine, place, operator and vehicle.
 
     With more ``cycles``, one cycle's pieces are in full colour and the others pale. ``by="job"`` has a row for each
     piece instead, from its first step to its last.
@@ -79,6 +83,11 @@ def _schedule_of(source: Result | Schedule) -> Schedule:
 
 
 def _draw(chart: Chart, source: Result | Schedule, given: Axes | None) -> Axes:
+    status = f", {status_in_words(source)}" if isinstance(source, Result) else ""
+    return draw_chart(chart, f"cycle time {time_figure(chart.schedule.cycle_time, chart.instance)}{status}", given)
+
+
+def draw_chart(chart: Chart, title: str, given: Axes | None) -> Axes:
     rows = len(chart.rows)
     width = _MARGIN + 1.1 * chart.width_for_labels(_FONT_POINTS) / _POINTS_PER_INCH
     height = _MARGIN + _TALL_ROW * min(rows, _TALL_ROWS) + _FURTHER_ROW * max(0, rows - _TALL_ROWS)
@@ -86,12 +95,13 @@ def _draw(chart: Chart, source: Result | Schedule, given: Axes | None) -> Axes:
     _set_axes(ax, chart)
     _draw_bars(ax, chart)
     _draw_ways(ax, chart)
-    status = f", {status_in_words(source)}" if isinstance(source, Result) else ""
-    cycle_time = time_figure(chart.schedule.cycle_time, chart.instance)
-    finish(
-        ax, f"{literal(chart.instance.name, 60)}: cycle time {cycle_time}{status}", with_unit("time", chart.instance)
-    )
-    _add_legend(ax, _legend_entries(chart))
+    for link in chart.connectors:
+        start, end = zip(link.times, link.rows, strict=True)
+        arrow = {"arrowstyle": "-|>", "color": INK, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", end, start, arrowprops=arrow, zorder=5)
+    finish(ax, f"{literal(chart.instance.name, 60)}: {title}", chart.axis_title)
+    if entries := _legend_entries(chart):
+        _add_legend(ax, entries)
     # Labels are fitted to the bars, so the axes must have their final size.
     if given is None:
         ax.figure.figure.draw_without_rendering()
@@ -105,7 +115,11 @@ def _set_axes(ax: Axes, chart: Chart) -> None:
     every = -(-rows // _MOST_ROW_LABELS)
     ax.set_yticks(range(0, rows, every), [literal(name, 24) for name in chart.rows[::every]])
     ax.tick_params(axis="y", length=0)
-    if chart.fades and 2 < len(boundaries) <= _MOST_CYCLE_TICKS:
+    for start, end in chart.breaks:
+        ax.axvspan(start, end, color="#dfe3e8", linewidth=0, zorder=0)
+    if chart.ticks:
+        ax.set_xticks(*zip(*chart.ticks, strict=True))
+    elif chart.fades and 2 < len(boundaries) <= _MOST_CYCLE_TICKS:
         ax.set_xticks(boundaries, [f"{time:.6g}" for time in boundaries])
     else:
         ax.xaxis.set_major_locator(MaxNLocator(14, steps=[1, 2, 5, 10]))
@@ -132,14 +146,14 @@ def _draw_bars(ax: Axes, chart: Chart) -> None:
     critical = [bar for bar in chart.bars if chart.is_critical(bar)]
     _add_boxes(ax, chart, critical, facecolor="none", edgecolor=INK, linewidth=0.5 if is_crowded else 1.2, zorder=3)
     hurried = [bar for bar in chart.bars if chart.is_hurried(bar)]
-    tops = [bar.row - chart.heights["work"] / 2 - 0.03 for bar in hurried]
+    tops = [bar.row - chart.height(bar) / 2 - 0.03 for bar in hurried]
     ax.scatter([bar.middle for bar in hurried], tops, s=8 if is_crowded else 18, marker="v", c=INK, zorder=4)
 
 
 def _add_boxes(ax: Axes, chart: Chart, bars: list[Bar], **style: Any) -> None:
     outlines = []
     for bar in bars:
-        left, right, half = bar.start, bar.start + bar.length, chart.heights[bar.activity.kind] / 2
+        left, right, half = bar.start, bar.start + bar.length, chart.height(bar) / 2
         outlines.append(
             [(left, bar.row - half), (right, bar.row - half), (right, bar.row + half), (left, bar.row + half)]
         )
@@ -180,7 +194,7 @@ def _legend_entries(chart: Chart) -> list[tuple[Artist, str]]:
     if len(jobs := chart.jobs()) <= _MOST_JOBS_IN_LEGEND:
         entries += [(Patch(color=colour), literal(name, 24)) for colour, name in jobs]
     for kind in chart.kinds:
-        if kind in ("blocked", "reserved"):
+        if kind in HATCHED:
             entries.append((Patch(**{"edgecolor": GREY, **_STYLES[kind]}), MEANINGS[kind]))
         else:
             entries.append(
@@ -188,7 +202,7 @@ def _legend_entries(chart: Chart) -> list[tuple[Artist, str]]:
             )
     if isinstance(chart, TimeWayChart):
         entries += [(Line2D([], [], color=INK, **style), meaning) for meaning, style in _WAYS.items()]
-        units = chart.vehicle.units if chart.vehicle.count > 1 else ()
+        units = chart.fleet if len(chart.fleet) > 1 else ()
         entries += [(Line2D([], [], color=vehicle_colour(number)), literal(unit)) for number, unit in enumerate(units)]
     if any(map(chart.is_critical, chart.bars)):
         entries.append((Patch(facecolor="none", edgecolor=INK, linewidth=1.2), "critical cycle"))
@@ -196,7 +210,14 @@ def _legend_entries(chart: Chart) -> list[tuple[Artist, str]]:
         entries.append((Line2D([], [], marker="v", markersize=5, color=INK, linestyle=""), "hurried"))
     if any(bar.cycle < 0 for bar in chart.bars):
         entries.append((Line2D([], [], linestyle=""), "⁻¹ a piece of the cycle before"))
-    entries.append((Line2D([], [], color=GREY, linestyle="dashed", linewidth=0.9), "cycle boundary"))
+    if chart.rotates:
+        entries.append((Line2D([], [], linestyle=""), "[2] a place; the places take turns"))
+    if chart.connectors:
+        entries.append((Line2D([], [], color=INK, linewidth=0.8, marker=">", markersize=4), "link"))
+    if chart.breaks:
+        entries.append((Patch(color="#dfe3e8"), "between shifts"))
+    if chart.boundaries:
+        entries.append((Line2D([], [], color=GREY, linestyle="dashed", linewidth=0.9), "cycle boundary"))
     return entries
 
 

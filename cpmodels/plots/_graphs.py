@@ -12,10 +12,13 @@ from matplotlib.patches import FancyArrowPatch
 from numpy.typing import NDArray
 
 from cpmodels._result.units import to_time
-from cpmodels._show.chart import job_colour, used_vehicles
+from cpmodels._show.chart import job_colour
 from cpmodels._show.wording import piece_name, time_figure
 from cpmodels.plots._canvas import BLUE, GREY, INK, RED, axes, literal
-from graph_eval import Arc, Cycle, Evaluator, InfeasibleOrder, InputError, Instance, as_order, h_arcs, label
+from graph_eval import Arc, Cycle, Evaluator, InfeasibleOrder, InputError, Instance, as_order, label
+from graph_eval.graph.event_arcs import ArcTables
+from graph_eval.graph.order_graph import OrderGraph
+from graph_eval.rules.rules import Rules
 from graph_eval.shop.exact import Number, show, to_amount
 from graph_eval.shop.instance import Durations, durations_in_mode
 from graph_eval.shop.order import OrderLike, machines_of
@@ -24,6 +27,7 @@ _MOST_OPERATIONS, _MOST_ARCS = 1000, 5000
 # Up to this many operations, each gets a large node with its duration, and each arc finds its own way.
 _SMALL = 40
 _MOST_MACHINES_IN_LEGEND = 30
+_GREEN = "#1b7a3d"
 
 
 class _Style(NamedTuple):
@@ -39,7 +43,10 @@ _STYLES = {
     "pallet": _Style("pallet", "dashdot"),
     "wait": _Style("maximum wait", "solid", BLUE),
     "blocking": _Style("machine order, no buffer", "dashed", BLUE),
-    "shared": _Style("operator's turn", "dashdot", BLUE),
+    "shared": _Style("shared resource's turn", "dashdot", BLUE),
+    "fifo": _Style("first in, first out", (0, (1, 3)), _GREEN),
+    "link": _Style("link", "solid", _GREEN),
+    "hold": _Style("a hold's end follows its start", "dashed", _GREEN),
     "cycles_in_shop": _Style("cycles in the shop", "dotted", BLUE),
 }
 
@@ -50,7 +57,11 @@ class _Graph:
     def __init__(self, instance: Instance, order: OrderLike, durations: Durations) -> None:
         require_drawable(instance)
         self.instance, self.evaluator, self.order = instance, Evaluator(instance, durations), as_order(instance, order)
-        self.arcs, self.machines = h_arcs(instance, self.order, durations), machines_of(self.order)
+        rules, self.machines = Rules.of(instance, durations), machines_of(self.order)
+        arcs = OrderGraph(ArcTables(rules, rules.arcs), self.order).between_operations()
+        # A pick-up or a move into a buffer is drawn as part of its operation.
+        self.arcs = [arc for arc in arcs if arc.tail != arc.head or arc.height or arc.kind == "link"]
+        self.hides_events = len(rules.owners) > 2 * rules.size + len(rules.offsets) + (rules.gate is not None)
         self.durations = self.evaluator.durations
         if instance.has_choices and isinstance(durations, str):
             options = filter(None, (instance.option(op, unit) for op, unit in enumerate(self.machines)))
@@ -66,11 +77,6 @@ class _Graph:
 def require_drawable(instance: Instance) -> None:
     if len(instance.operations) > _MOST_OPERATIONS:
         raise InputError(f"a graph of more than {_MOST_OPERATIONS:,} operations cannot be read; draw the Gantt chart")
-    if used_vehicles(instance):
-        raise InputError(
-            "the pictures of G(π) and H(π) have a node for each operation and none for a vehicle's move; "
-            "draw the Gantt chart, which outlines the critical cycle, or the time-way diagram"
-        )
 
 
 def g_graph(instance: Instance, order: OrderLike, ax: Axes | None = None, *, durations: Durations = "free") -> Axes:
@@ -80,12 +86,14 @@ def g_graph(instance: Instance, order: OrderLike, ax: Axes | None = None, *, dur
     try:
         starts = graph.evaluator.earliest_starts(graph.order)
     except InfeasibleOrder as error:
+        if graph.evaluator.is_feasible(graph.order):
+            return _draw(ax, graph, arcs, [], "G(π), which needs the cycles around it", "")
         conflict = graph.conflict(error)
         if conflict and all(arc.height == 0 and arc.kind != "wait" for arc in conflict):
             return _draw(ax, graph, arcs, conflict, "G(π) deadlocks", "deadlock")
         return _draw(ax, graph, graph.arcs, conflict, "no T fits H(π)", "conflict")
     makespan = graph.evaluator.makespan(graph.order)
-    path = _longest_path(arcs, starts, graph.durations)
+    path = [] if graph.hides_events else _longest_path(arcs, starts, graph.durations)
     return _draw(ax, graph, arcs, path, f"G(π), makespan {time_figure(makespan, instance)}", "longest path")
 
 
@@ -149,7 +157,7 @@ def _draw(ax: Axes | None, graph: _Graph, arcs: list[Arc], marked: Sequence[Arc]
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     ax.set_title(f"{literal(instance.name)}: {title}", loc="left", fontsize=11, color=INK)
-    _legend(ax, instance, {arc.kind for arc in arcs}, mark)
+    _legend(ax, instance, {arc.kind for arc in arcs}, mark if marked else "")
     return ax
 
 
@@ -159,8 +167,8 @@ def _draw_arcs(
     # In a real cell an arc's lag depends on the durations, so it does not identify the arc.
     chosen = {arc._replace(lag=Fraction(0)) for arc in marked}
     nodes, is_small = np.array([complex(*point) for point in ax.transData.transform(places)]), len(places) <= _SMALL
-    for arc in arcs:
-        is_marked, style = arc._replace(lag=Fraction(0)) in chosen, _STYLES[arc.kind]
+    for arc in dict.fromkeys(arc._replace(lag=Fraction(0)) for arc in arcs):
+        is_marked, style = arc in chosen, _STYLES[arc.kind]
         tail, head, shrink = places[arc.tail], places[arc.head], diameter / 2 + 1
         if arc.tail == arc.head:
             tail, head, shrink, bend = (tail[0] + 0.12, tail[1] - 0.15), (tail[0] - 0.12, tail[1] - 0.15), 0, 1.2
@@ -223,8 +231,8 @@ def _clearest_bend(nodes: NDArray[np.complex128], arc: Arc) -> float:
 def _legend(ax: Axes, instance: Instance, kinds: set[Any], mark: str) -> None:
     styles = [style for kind, style in _STYLES.items() if kind in kinds]
     handles = [Line2D([], [], color=style.colour, linestyle=style.line) for style in styles]
-    handles.append(Line2D([], [], color=RED, linewidth=2))
-    labels = [*(style.meaning for style in styles), mark]
+    handles += [Line2D([], [], color=RED, linewidth=2)] if mark else []
+    labels = [*(style.meaning for style in styles), *filter(None, [mark])]
     for machine, name in enumerate(instance.machines if len(instance.machines) <= _MOST_MACHINES_IN_LEGEND else ()):
         handles.append(Line2D([], [], color=job_colour(machine), marker="o", markersize=9, linestyle=""))
         # Matplotlib would drop a label that starts with an underscore.

@@ -11,6 +11,7 @@ from graph_eval.shop.exact import Number, to_count
 from graph_eval.shop.instance import Instance
 from graph_eval.shop.links import Hold, Link, Point, Points
 from graph_eval.shop.names import listed, to_name, unused_name
+from graph_eval.shop.notebook import instance_html
 from graph_eval.shop.parts import Alternative, Job, Operation, Setup, require_can_stay
 
 Part = TypeVar("Part", Machine, Resource, Vehicle)
@@ -131,6 +132,13 @@ class Shop:
 
     def __repr__(self) -> str:
         return f"<Shop {self._settings['name']!r}: {len(self._routes)} jobs, {len(self._equipment.machines)} machines>"
+
+    def _repr_html_(self) -> str | None:
+        try:
+            return instance_html(self.build())
+        except InputError:
+            # A notebook then shows the plain text of a shop that is not yet complete.
+            return None
 
     def _require_valid(self, constraint: Link | Hold) -> None:
         names = {_known("job", point.job, self._routes) for point in (constraint.from_point, constraint.to_point)}

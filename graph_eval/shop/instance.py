@@ -18,6 +18,7 @@ from graph_eval.shop.errors import InputError, InputWarning, shorten
 from graph_eval.shop.exact import Number, Rounded, to_amount, to_count
 from graph_eval.shop.links import Hold, Link, to_hold, to_link
 from graph_eval.shop.names import listed, look_up, machine_name, to_flag, unused_name
+from graph_eval.shop.notebook import instance_html
 from graph_eval.shop.parts import Job, Operation, Option, Setup
 
 MAX_OPERATIONS = 250_000
@@ -182,6 +183,9 @@ class Instance:
     def __repr__(self) -> str:
         size = f"{len(self.jobs)} jobs, {len(self.machines)} machines, {len(self.operations)} operations"
         return f"<Instance {self.name!r}: {size}>"
+
+    def _repr_html_(self) -> str:
+        return instance_html(self)
 
     def __reduce__(self) -> tuple[object, ...]:
         return partial(type(self), **self._keywords()), ()
