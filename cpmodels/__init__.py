@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from cpmodels._open.cpsat.model import CpSatModel
     from cpmodels._open.export import export
     from cpmodels._open.milp.model import MilpModel
+    from cpmodels._planning.margin import Margin, margin
+    from cpmodels._planning.plan import Plan, plan
+    from cpmodels._planning.whatif import WhatIf, whatif
+    from cpmodels._planning.why_not import WhyNot, why_not
     from cpmodels._result.campaign import Campaign
     from cpmodels._result.result import Result, Tradeoff
     from cpmodels._show.saving import programme, report, save_programme
@@ -65,8 +69,10 @@ __all__ = [
     "Job",
     "Link",
     "Machine",
+    "Margin",
     "MilpModel",
     "Operation",
+    "Plan",
     "Point",
     "Program",
     "Progress",
@@ -82,6 +88,8 @@ __all__ = [
     "Travel",
     "Vehicle",
     "Verified",
+    "WhatIf",
+    "WhyNot",
     "assert_near_optimal",
     "bench",
     "best_known",
@@ -90,6 +98,8 @@ __all__ = [
     "export",
     "generate",
     "lp_model",
+    "margin",
+    "plan",
     "programme",
     "read",
     "read_all",
@@ -101,6 +111,8 @@ __all__ = [
     "taillard",
     "tradeoff",
     "verify",
+    "whatif",
+    "why_not",
     "write",
 ]
 
@@ -117,6 +129,10 @@ _HOMES = {
     "._models.milp.lp": ["lp_model"],
     "._open.milp.model": ["MilpModel"],
     "._show.saving": ["programme", "report", "save_programme"],
+    "._planning.margin": ["Margin", "margin"],
+    "._planning.plan": ["Plan", "plan"],
+    "._planning.whatif": ["WhatIf", "whatif"],
+    "._planning.why_not": ["WhyNot", "why_not"],
     "._result.result": ["Result", "Tradeoff"],
     "._solve.evaluate": ["evaluate"],
     "._solve.solve": ["Progress", "solve"],

@@ -1,8 +1,8 @@
-"""Two small real cells to show, each with an order. They are also the ones in docs/images."""
+"""Three small cells to show, each with an order or a schedule."""
 
 from itertools import combinations
 
-from cpmodels import Instance, Job, Machine, Operation, Vehicle
+from cpmodels import Instance, Job, Machine, Operation, Result, Schedule, Shop, Vehicle, check
 
 
 def on_a_track(name, stations, seconds_apart, count=1):
@@ -54,3 +54,30 @@ CELL_ORDER = {
     "robot": [("deburr#1", -1), ("face", -1), ("cut teeth#2", -1), ("cut teeth#1", 0), ("deburr#2", -1)],
     "fitter": [("deburr#1", -1), ("drill", 0), ("deburr#2", -1)],
 }
+
+
+def _bakery():
+    """Two loaves make a box. It has places, a buffer, a stay, a hold with walks, and a link."""
+    shop = Shop("bakery", time_unit="min")
+    table, oven, packer = shop.machine("table", buffer=1), shop.machine("oven", capacity=3), shop.machine("packer")
+    baker = shop.resource("baker", travel=[(table, packer, 1)])
+    loaf, box = shop.job("loaf", quantity=2), shop.job("box")
+    shape = loaf.step(table, 6, name="shape")
+    bake = loaf.step(oven, min=20, max=24, name="bake")
+    pack = box.step(packer, 4, name="pack")
+    box.step(packer, 2, name="label", stay=True, max_wait=1)
+    shop.hold(baker, shape.start, shape.start + 4)
+    shop.hold(baker, pack.start, pack.start + 2)
+    shop.link(bake.end, pack.start, max=30)
+    return shop.build()
+
+
+BAKERY = _bakery()
+
+
+def bakery_result():
+    """At T = 14 the three places of the oven take turns, and the second loaf waits in the buffer."""
+    starts, durations, leaves = [0, 6, 6, 14, 39, 43], [6, 20, 6, 20, 4, 2], [6, 26, 12, 34, 43, 45]
+    schedule = Schedule(BAKERY, 14, starts, durations, leaves=leaves)
+    assert not check(schedule)
+    return Result(BAKERY, "given", "feasible", schedule, schedule.cycle_time, None, 0)

@@ -141,7 +141,7 @@ class Chart:
             self._first_rows[line.name], above = (len(self.rows), lanes), group
             spans = ((first, min(first + lanes - 1, places)) for first in range(1, places + 1, lanes))
             names = [place_name(line.name, first if first == last else f"{first}–{last}") for first, last in spans]
-            self.rows += names or [line.name]
+            self.rows += names if places > 1 else [line.name]
 
     def row_of(self, resource: str, activity: Activity, cycle: int) -> tuple[float, int]:
         """The middle of the lane in which the piece of this cycle is served, and how many lanes its row has."""

@@ -130,7 +130,7 @@ def _sections(result: Result, analysis: Analysis, slack: Sequence[Fraction]) -> 
             sections.append(Section(name, title, rows, clock + in_turn * ("places" in rows[0])))
     if result.instance.links:
         sections.append(
-            Section("links", "Links", tables.link_rows(schedule), '"is" gives the time between the points.')
+            Section("links", "Links", tables.link_rows(schedule), "The time between the two points of each link.")
         )
     if hurried(schedule):
         sections.append(Section("hurried", "Operations that run faster than suggested", tables.hurry_rows(schedule)))

@@ -3,7 +3,7 @@
 Jinja, openpyxl and pandas are slow to import, so each waits until it is needed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Protocol
@@ -51,7 +51,7 @@ class HasSections(Protocol):
     def sections(self) -> Sequence[Section]: ...
 
 
-def report(result: Result, path: PathLike, *answers: HasSections) -> None:
+def report(result: Result, path: PathLike, answers: Iterable[HasSections] = ()) -> None:
     """Write one HTML file that needs no network: the verdict, the charts, what limits the cycle, and the tables.
 
     The ``answers`` of `whatif`, `why_not`, `margin` and `plan` are added to it. A name in .xlsx gives the workbook.

@@ -84,7 +84,9 @@ def _places_in_turn(place: Place | None, cycle: int) -> str | None:
 def link_rows(schedule: Schedule) -> Values:
     """How far apart the two points of each link are, for each pair of pieces that it joins."""
     instance, time_of = schedule.instance, schedule.usage.time_of
-    rows: Values = [["link", "from", "to", "cycles later", *(with_unit(t, instance) for t in ("min", "is", "max"))]]
+    rows: Values = [
+        ["link", "from", "to", "cycles later", *(with_unit(t, instance) for t in ("at least", "actual", "at most"))]
+    ]
     for number, link in enumerate(instance.links, 1):
         for pair in inventory_of(instance).points.pairs(link):
             points = zip(pair, (link.from_point, link.to_point), strict=True)

@@ -7,12 +7,16 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from datetime import datetime
 from fractions import Fraction
+from functools import cache
 from typing import Any
+from xml.sax.saxutils import escape
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
+from openpyxl.utils.datetime import to_excel
 
 from cpmodels._files.json_text import approximately
 from cpmodels._files.results import named_figures, schedule_table
@@ -34,7 +38,7 @@ _LONGEST_TITLE = 31
 _TIMES = frozenset(["cycle_time", "cycle_time_limit", "best_cycle_time", "makespan", "flow_time"])
 # Such text can be taken for nothing else, and is written much sooner without a cell of its own.
 _PLAIN_TEXT = re.compile(r"[^\W_](?:[^\W_]|[ #.,:-])*")
-_WIDEST_COLUMN, _ROWS_MEASURED, _LINE_POINTS = 90, 2000, 15
+_WIDEST_COLUMN, _ROWS_MEASURED, _LINE_POINTS = 90, 1000, 15
 _BOLD, _HEADER_FILL = Font(name="Calibri", size=11, bold=True), PatternFill("solid", fgColor="DDE5EE")
 # The indent keeps the header clear of the filter's button.
 _ABOVE_NUMBERS = Alignment(horizontal="right", indent=2)
@@ -65,15 +69,18 @@ def result_workbook(result: Result, sections: Sequence[Section] = ()) -> bytes:
 
 def workbook(sheets: Sequence[tuple[str, Cells]]) -> bytes:
     """A sheet for each name and table."""
-    book, output = openpyxl.Workbook(write_only=True), io.BytesIO()
+    book, output, further = openpyxl.Workbook(write_only=True), io.BytesIO(), []
     try:
         for name, rows in sheets:
             sheet = book.create_sheet(_free_title(name, book.sheetnames))
             _lay_out(sheet, rows)
             if isinstance(rows, Summary):
                 _add_summary(sheet, rows)
+            elif xml := _rows_as_xml(sheet, rows, _ROWS_MEASURED):
+                _add_table(sheet, rows, _ROWS_MEASURED)
+                further.append((sheet, xml))
             else:
-                _add_table(sheet, rows)
+                _add_table(sheet, rows, len(rows))
             # Each open sheet takes a file handle.
             sheet.close()
         book.save(output)
@@ -81,6 +88,44 @@ def workbook(sheets: Sequence[tuple[str, Cells]]) -> bytes:
         _discard(book)
         folder = f"the temporary folder {tempfile.tempdir}" if tempfile.tempdir else "a temporary folder"
         raise InputError(f"cannot write the workbook, which is built in {folder}: {error.strerror or error}") from None
+    return _with_rows(output, {sheet.path[1:]: xml for sheet, xml in further}) if further else output.getvalue()
+
+
+def _rows_as_xml(sheet: Any, rows: Cells, first: int) -> str | None:
+    """The rows from ``first`` on, if they hold only whole numbers, dates and harmless text, as those of a plan do.
+
+    openpyxl takes ten times as long, which for a plan of 100,000 operations is most of a minute.
+    """
+    dated = WriteOnlyCell(sheet, datetime.min)
+
+    @cache
+    def content(value: Value | float) -> str:
+        if isinstance(value, datetime):
+            return f' s="{dated.style_id}"><v>{to_excel(value.replace(tzinfo=None))!r}</v>'
+        if isinstance(value, int):
+            return f"><v>{value}</v>"
+        if isinstance(value, str) and value.isprintable() and "_x" not in value:
+            return f' t="inlineStr"><is><t>{escape(value)}</t></is>'
+        raise TypeError
+
+    letters, lines = [get_column_letter(column + 1) for column in range(len(rows[0]))], []
+    try:
+        for number, row in enumerate(rows[first:], first + 1):
+            cells = [
+                f'<c r="{at}{number}"{content(v)}</c>' for at, v in zip(letters, row, strict=True) if v is not None
+            ]
+            lines.append(f'<row r="{number}">{"".join(cells)}</row>')
+    except TypeError:
+        return None
+    return "".join(lines)
+
+
+def _with_rows(saved: io.BytesIO, further: dict[str, str]) -> bytes:
+    """The workbook, with further rows at the end of some of its sheets."""
+    output, end = io.BytesIO(), b"</sheetData>"
+    with ZipFile(saved) as old, ZipFile(output, "w", ZIP_DEFLATED, compresslevel=1) as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(end, further.get(name, "").encode() + end))
     return output.getvalue()
 
 
@@ -130,7 +175,7 @@ def _add_summary(sheet: Any, rows: Summary) -> None:
         sheet.append(cells)
 
 
-def _add_table(sheet: Any, rows: Cells) -> None:
+def _add_table(sheet: Any, rows: Cells, count: int) -> None:
     sheet.print_title_rows = "1:1"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(rows[0]))}{len(rows)}"
     header = [_cell(sheet, label) for label in rows[0]]
@@ -139,14 +184,12 @@ def _add_table(sheet: Any, rows: Cells) -> None:
         if not any(isinstance(row[column], str) for row in rows[1:_ROWS_MEASURED]):
             cell.alignment = _ABOVE_NUMBERS
     sheet.append(header)
-    for row in rows[1:]:
+    for row in rows[1:count]:
         sheet.append([value if _is_plain(value) else _cell(sheet, value) for value in row])
 
 
 def _is_plain(value: Value | float) -> bool:
-    return (
-        value is None or isinstance(value, int | datetime) or bool(type(value) is str and _PLAIN_TEXT.fullmatch(value))
-    )
+    return value is None or isinstance(value, int) or bool(type(value) is str and _PLAIN_TEXT.fullmatch(value))
 
 
 def _lay_out(sheet: Any, rows: Cells) -> None:
@@ -165,6 +208,9 @@ def _cell(sheet: Any, value: Value | float) -> Any:
     """A number keeps all its digits, and shows at most three decimals."""
     if isinstance(value, str):
         return text_cell(sheet, value)
+    if isinstance(value, datetime):
+        # A workbook's dates have no offset, and are those of the local clock.
+        return WriteOnlyCell(sheet, value.replace(tzinfo=None))
     if isinstance(value, Share):
         cell = WriteOnlyCell(sheet, float(value.value))
         cell.number_format = "0.0%"
@@ -177,6 +223,8 @@ def _cell(sheet: Any, value: Value | float) -> Any:
 
 
 def _shown(value: Value | float) -> str:
+    if isinstance(value, datetime):
+        return value.isoformat(" ", "seconds")
     return f"{float(value):.3f}" if isinstance(value, float | Fraction) else tables.as_text(value)
 
 

@@ -3,7 +3,6 @@
 from argparse import Namespace
 
 import cpmodels
-from cpmodels._files.content import suffix_among
 from cpmodels._files.files import located
 from cpmodels._files.results import analysis_document
 from cpmodels._files.solutions import Solution, read_solution
@@ -41,7 +40,7 @@ def check(options: Namespace) -> int:
 
 
 def analyze(options: Namespace) -> int:
-    result = _checked_result(options)
+    result = checked_result(options)
     if not (result and result.analysis):
         return NEGATIVE
     if options.json:
@@ -51,21 +50,13 @@ def analyze(options: Namespace) -> int:
     return OK
 
 
-def report(options: Namespace) -> int:
-    suffix_among(options.output, (".html", ".htm"))
-    if not (result := _checked_result(options)):
-        return NEGATIVE
-    cpmodels.report(result, options.output)
-    return OK
-
-
 def _read(options: Namespace) -> tuple[Instance, Solution]:
     require_outputs(options, options.instance, options.solution)
     instance = read_instance(options)
     return instance, read_solution(options.solution, instance, options.encoding, options.decimal)
 
 
-def _checked_result(options: Namespace) -> Result | None:
+def checked_result(options: Namespace) -> Result | None:
     instance, solution = _read(options)
     try:
         if solution.cycle_time is not None:

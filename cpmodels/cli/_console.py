@@ -1,4 +1,4 @@
-"""What all commands share: messages and progress on standard error, and the files that they write."""
+"""What all commands share: messages and progress on standard error, the time limit, and the files that they write."""
 
 import math
 import os
@@ -6,8 +6,9 @@ import shutil
 import signal
 import sys
 import threading
+import time
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,14 @@ from cpmodels._show.saving import PICTURE_SUFFIXES
 from cpmodels._show.wording import percent, printable
 from cpmodels._solve.solve import Progress
 from cpmodels.cli._parser import INTERRUPTED
-from graph_eval import InputError
-from graph_eval.runtime.loading import on_compiling
+from graph_eval import InputError, Instance
+from graph_eval.graph.warm_up import warm_up_graphs
+from graph_eval.runtime.loading import load_if_cached, on_compiling
+from graph_eval.runtime.stopping import to_seconds
 
-_OUTPUT_FLAGS = {"output": "-o", "plot": "--plot", "programme": "--programme", "certificate": "--certificate"}
+_SECONDS_TO_PRINT_AN_OPERATION = 3.5e-5
+_OUTPUT_FLAGS = {"output": "-o", "save_shop": "--save-shop"}
+_OUTPUT_FLAGS |= {name: f"--{name}" for name in ("plot", "programme", "certificate")}
 
 
 def tell(message: str) -> None:
@@ -57,6 +62,17 @@ def _outputs(options: Namespace) -> Iterator[tuple[str, str]]:
                 yield flag, path
 
 
+def seconds_left(instance: Instance, options: Namespace) -> float:
+    """The time that starting, reading and printing leave for solving. Compiling is not counted."""
+    seconds = to_seconds(options.time_limit)
+    # The first kernel to be loaded also starts the compiler's machinery, which is most of the loading.
+    load_if_cached(warm_up_graphs)
+    spent = time.monotonic() - options.began
+    printing = _SECONDS_TO_PRINT_AN_OPERATION * len(instance.operations)
+    # A short limit is not to be eaten up by Python's own start.
+    return max(seconds - spent - printing, min(seconds / 2, 0.5))
+
+
 def plotting() -> Any:
     import matplotlib
 
@@ -67,15 +83,15 @@ def plotting() -> Any:
 
 
 @contextmanager
-def live_progress(wanted: bool = True) -> Iterator[Any]:
-    """A callback that keeps one line up to date on a terminal, and None elsewhere."""
+def live_progress(wanted: bool = True, line: Callable[..., str] | None = None) -> Iterator[Any]:
+    """A callback that keeps one line up to date on a terminal, and None elsewhere. By default it is for `solve`."""
     if not (wanted and sys.stderr.isatty()):
         yield None
         return
 
-    def draw(progress: Progress) -> None:
-        line = _progress_line(progress)[: shutil.get_terminal_size().columns - 1]
-        print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
+    def draw(*state: Any) -> None:
+        text = printable((line or _progress_line)(*state))[: shutil.get_terminal_size().columns - 1]
+        print(f"\r{text}\x1b[K", end="", file=sys.stderr, flush=True)
 
     try:
         yield draw

@@ -38,6 +38,10 @@ def build_parser() -> argparse.ArgumentParser:
         _verify,
         _analyze,
         _tradeoff,
+        _whatif,
+        _whynot,
+        _margin,
+        _plan,
         _report,
         _bench,
         _generate,
@@ -86,6 +90,10 @@ def _effort(parser: Any, scope: str) -> None:
     parser.add_argument(
         "--method", choices=_METHODS, default="auto", help="hybrid and tabu are heuristics (default: auto)"
     )
+    _limits(parser, scope)
+
+
+def _limits(parser: Any, scope: str) -> None:
     parser.add_argument("--time-limit", metavar="SECONDS", type=float, default=60, help=f"for {scope} (default: 60)")
     parser.add_argument("--workers", metavar="N", type=int, help="threads (default: all cores)")
     parser.add_argument("--seed", metavar="N", type=int, default=0, help="of the random choices (default: 0)")
@@ -187,12 +195,64 @@ def _tradeoff(commands: Any) -> None:
     parser.add_argument("--plot", metavar="FILE", help="draw the curve as .png, .svg or .pdf")
 
 
-def _report(commands: Any) -> None:
-    parser = _command(
-        commands, "_checking:report", "write a schedule's report as one HTML file", "instance", "solution"
-    )
-    parser.add_argument("-o", "--output", metavar="FILE.html", required=True, help="the page to write")
+def _answer(parser: Any, further_formats: str = "") -> None:
+    _json(parser)
+    formats = f"write JSON, a table (.csv, .tsv), {further_formats}a workbook (.xlsx) or the report (.html)"
+    parser.add_argument("-o", "--output", metavar="FILE", action="append", help=f"{formats}; may be repeated")
+
+
+def _question_with_solves(commands: Any, name: str, summary: str) -> Any:
+    parser = _command(commands, f"_planning:{name}", summary, "instance")
+    parser.add_argument("solution", metavar="SOLUTION", nargs="?", help="the schedule in hand (default: solve first)")
+    parser.set_defaults(durations="free", tolerance=None)
+    _limits(parser, "all solves together")
+    _answer(parser)
+    return parser
+
+
+def _whatif(commands: Any) -> None:
+    parser = _question_with_solves(commands, "whatif", "rank changes to the shop by how much they shorten the cycle")
+    parser.add_argument("--faster", metavar="PERCENT", default="10", help="for a faster step or move (default: 10)")
+
+
+def _whynot(commands: Any) -> None:
+    parser = _question_with_solves(commands, "whynot", "say what keeps the shop from meeting a takt time")
+    parser.add_argument("--cycle-time", metavar="T", required=True, help="the takt time; 245.5, 491/2, 0.5h or 90s")
+
+
+def _margin(commands: Any) -> None:
+    parser = _question_with_solves(commands, "margin", "say how late each step may be, and what a margin costs")
+    parser.add_argument("--margin", metavar="TIME", help="solve again with this reserve on every wait and move")
+    parser.add_argument("--steps", action="store_true", help="give each step the margin too")
+    parser.add_argument("--save-shop", metavar="FILE", help="write the shop with the margin, to solve and to plan")
+
+
+def _calendar(parser: Any, required: bool) -> None:
+    parser.add_argument("--cycles", metavar="N", required=required, help="how many cycles the plan makes")
+    parser.add_argument("--start", metavar="DATE", required=required, help='as in "2027-01-04 06:00"')
+    shift = 'as in 06:00-14:00 or "Mon-Fri 22:00-06:00"; may be repeated (default: around the clock)'
+    parser.add_argument("--shift", metavar="FROM-TO", action="append", default=[], help=shift)
+
+
+def _plan(commands: Any) -> None:
+    parser = _command(commands, "_planning:plan", "unroll a schedule into dated work", "instance", "solution")
+    _calendar(parser, required=True)
+    _answer(parser, "a picture (.png, .svg, .pdf), ")
+    parser.add_argument("--plot", metavar="FILE", help="draw the plan as .png, .svg or .pdf")
     _tolerance(parser)
+
+
+def _report(commands: Any) -> None:
+    summary = "write a schedule's report as one HTML file, or its workbook"
+    parser = _command(commands, "_planning:report", summary, "instance", "solution")
+    parser.add_argument("-o", "--output", metavar="FILE", action="append", required=True, help=".html or .xlsx")
+    _tolerance(parser)
+    group = parser.add_argument_group("adding the answers of other commands")
+    group.add_argument("--whatif", action="store_true", help="the changes that shorten the cycle")
+    group.add_argument("--whynot", metavar="T", help="what keeps the shop from meeting this takt time")
+    group.add_argument("--margin", metavar="TIME", help="what this reserve on every wait and move costs")
+    _calendar(group, required=False)
+    _limits(group, "all solves together")
 
 
 def _bench(commands: Any) -> None:

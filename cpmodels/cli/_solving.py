@@ -1,6 +1,5 @@
 """The commands solve, evaluate and tradeoff."""
 
-import time
 from argparse import Namespace
 from pathlib import Path
 
@@ -18,18 +17,14 @@ from cpmodels.cli._console import (
     plotting,
     print_json,
     require_outputs,
+    seconds_left,
     tell,
 )
 from cpmodels.cli._parser import INTERRUPTED, NEGATIVE, NO_ANSWER, OK
 from cpmodels.cli._reading import read_instance
 from graph_eval import InfeasibleOrder, InputError, Instance, Order
-from graph_eval.graph.warm_up import warm_up_graphs
-from graph_eval.runtime.loading import load_if_cached
-from graph_eval.runtime.stopping import to_seconds
 from graph_eval.shop.exact import to_count
 from graph_eval.shop.order import rotation_names
-
-_SECONDS_TO_PRINT_AN_OPERATION = 3.5e-5
 
 
 def solve(options: Namespace) -> int:
@@ -37,7 +32,7 @@ def solve(options: Namespace) -> int:
     instance = read_instance(options)
     Question.of(options.durations, options.cycle_time, options.cycle_cost, instance.time_unit)
     _require_presentable(instance, options)
-    seconds = _seconds_left(instance, options)
+    seconds = seconds_left(instance, options)
     names = "durations cycle_time cycle_cost workers seed output log iterations solver first_phase second_phase"
     given = ((name, getattr(options, name)) for name in (*names.split(), "certificate", "then"))
     settings = {name: value for name, value in given if value is not None}
@@ -78,7 +73,7 @@ def evaluate(options: Namespace) -> int:
 def tradeoff(options: Namespace) -> int:
     require_outputs(options, options.instance)
     instance = read_instance(options)
-    seconds = _seconds_left(instance, options)
+    seconds = seconds_left(instance, options)
     settings = {name: getattr(options, name) for name in ("method", "workers", "seed", *["exact"] * options.exact)}
     with live_progress() as progress:
         curve = cpmodels.tradeoff(instance, options.points, time_limit=seconds, progress=progress, **settings)
@@ -88,17 +83,6 @@ def tradeoff(options: Namespace) -> int:
     if options.plot:
         plotting().save(plotting().tradeoff(curve), options.plot)
     return INTERRUPTED if curve.interrupted else OK
-
-
-def _seconds_left(instance: Instance, options: Namespace) -> float:
-    """The time that starting, reading and printing leave for solving. Compiling is not counted."""
-    seconds = to_seconds(options.time_limit)
-    # The first kernel to be loaded also starts the compiler's machinery, which is most of the loading.
-    load_if_cached(warm_up_graphs)
-    spent = time.monotonic() - options.began
-    printing = _SECONDS_TO_PRINT_AN_OPERATION * len(instance.operations)
-    # A short limit is not to be eaten up by Python's own start.
-    return max(seconds - spent - printing, min(seconds / 2, 0.5))
 
 
 def _require_presentable(instance: Instance, options: Namespace) -> None:
