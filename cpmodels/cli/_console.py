@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from cpmodels._files.json_text import dump
 from cpmodels._show.saving import PICTURE_SUFFIXES
 from cpmodels._show.wording import percent, printable
 from cpmodels._solve.solve import Progress
-from cpmodels.cli._parser import INTERRUPTED
+from cpmodels.cli._parser import BAD_INPUT, INTERRUPTED
 from graph_eval import InputError, Instance
 from graph_eval.graph.warm_up import warm_up_graphs
 from graph_eval.runtime.loading import load_if_cached, on_compiling
@@ -60,6 +60,17 @@ def _outputs(options: Namespace) -> Iterator[tuple[str, str]]:
         for path in given if isinstance(given, list) else [given]:
             if path is not None:
                 yield flag, path
+
+
+def save_all(save: Callable[[str], object], paths: Iterable[str | None], status: int) -> int:
+    """The exit status after writing those files that are named. One that fails costs no other output."""
+    for path in filter(None, paths):
+        try:
+            save(path)
+        except InputError as error:
+            tell(f"error: {error}")
+            status = status or BAD_INPUT
+    return status
 
 
 def seconds_left(instance: Instance, options: Namespace) -> float:

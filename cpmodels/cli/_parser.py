@@ -25,6 +25,10 @@ _EXIT = (
 )
 
 
+def exit_status(verdict: str, interrupted: bool) -> int:
+    return INTERRUPTED if interrupted else {"infeasible": NEGATIVE, "unknown": NO_ANSWER}.get(verdict, OK)
+
+
 def build_parser() -> argparse.ArgumentParser:
     description = "The cyclic job shop with bounded processing times: the least cycle time, proved."
     parser = argparse.ArgumentParser(prog="cpmodels", description=description, epilog=_EXIT, allow_abbrev=False)

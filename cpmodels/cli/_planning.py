@@ -1,7 +1,7 @@
 """The commands whatif, whynot, margin and plan, and report, which gathers their answers."""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,14 +13,13 @@ from cpmodels._planning.plan import PLAN_SUFFIXES, Plan
 from cpmodels._result.result import Result
 from cpmodels._show.saving import PICTURE_SUFFIXES, is_page, require_reportable
 from cpmodels.cli._checking import checked_result
-from cpmodels.cli._console import live_progress, plotting, print_json, require_outputs, seconds_left, tell
-from cpmodels.cli._parser import BAD_INPUT, INTERRUPTED, NEGATIVE, NO_ANSWER, OK
+from cpmodels.cli._console import live_progress, plotting, print_json, require_outputs, save_all, seconds_left
+from cpmodels.cli._parser import INTERRUPTED, NEGATIVE, OK, exit_status
 from cpmodels.cli._reading import read_instance
 from graph_eval import InputError, check
 from graph_eval.runtime.stopping import Stop
 
 _BAR_WIDTH = 20
-_STATUSES = {"infeasible": NEGATIVE, "unknown": NO_ANSWER}
 
 
 def whatif(options: Namespace) -> int:
@@ -34,7 +33,7 @@ def whynot(options: Namespace) -> int:
     if (source := _source(options)) is None:
         return NEGATIVE
     answer = _ask(cpmodels.why_not, options, source, cycle_time=options.cycle_time)
-    return _present(answer, options, INTERRUPTED if answer.interrupted else _STATUSES.get(answer.status, OK))
+    return _present(answer, options, exit_status(answer.status, answer.interrupted))
 
 
 def margin(options: Namespace) -> int:
@@ -44,10 +43,8 @@ def margin(options: Namespace) -> int:
         return NEGATIVE
     answer = _ask(cpmodels.margin, options, source, time=options.margin, steps=options.steps)
     last = answer.with_margin or answer.result
-    status = _present(answer, options, INTERRUPTED if last.interrupted else _STATUSES.get(last.status, OK))
-    if options.save_shop:
-        cpmodels.write(last.instance, options.save_shop)
-    return status
+    status = _present(answer, options, exit_status(last.status, last.interrupted))
+    return save_all(partial(cpmodels.write, last.instance), [options.save_shop], status)
 
 
 def plan(options: Namespace) -> int:
@@ -56,7 +53,7 @@ def plan(options: Namespace) -> int:
         return NEGATIVE
     if options.plot or suffixes.intersection(PICTURE_SUFFIXES):
         plotting()
-    options.output = [*(options.output or ()), *filter(None, [options.plot])]
+    options.output = [*(options.output or ()), options.plot]
     return _present(_plan(result, options), options, OK)
 
 
@@ -77,7 +74,7 @@ def report(options: Namespace) -> int:
         seconds = max(stop.remaining / len(questions), 0.1)
         answers.append(_ask(questions.pop(), options, result, time_limit=seconds))
     answers = [*reversed(answers), *plans]
-    return _save_all(lambda path: cpmodels.report(result, path, answers), options.output, OK)
+    return save_all(lambda path: cpmodels.report(result, path, answers), options.output, OK)
 
 
 def _require_suffixes(options: Namespace, known: Sequence[str]) -> set[str]:
@@ -115,20 +112,9 @@ def _plan(result: Result, options: Namespace) -> Plan:
 
 
 def _present(answer: Answer, options: Namespace, status: int) -> int:
-    status = _save_all(answer.save, options.output or (), status)
+    status = save_all(answer.save, options.output or (), status)
     if options.json:
         print_json(answer.to_dict())
     else:
         print(answer)
-    return status
-
-
-def _save_all(save: Callable[[str], object], paths: Iterable[str], status: int) -> int:
-    """A file that cannot be written costs no other output."""
-    for path in paths:
-        try:
-            save(path)
-        except InputError as error:
-            tell(f"error: {error}")
-            status = status or BAD_INPUT
     return status

@@ -1,6 +1,7 @@
 """The commands solve, evaluate and tradeoff."""
 
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 
 import cpmodels
@@ -17,10 +18,11 @@ from cpmodels.cli._console import (
     plotting,
     print_json,
     require_outputs,
+    save_all,
     seconds_left,
     tell,
 )
-from cpmodels.cli._parser import INTERRUPTED, NEGATIVE, NO_ANSWER, OK
+from cpmodels.cli._parser import INTERRUPTED, NEGATIVE, OK, exit_status
 from cpmodels.cli._reading import read_instance
 from graph_eval import InfeasibleOrder, InputError, Instance, Order
 from graph_eval.shop.exact import to_count
@@ -44,8 +46,7 @@ def solve(options: Namespace) -> int:
             )
         except InfeasibleOrder as error:
             raise InputError(f"{initial}: {error}") from None
-    _present(result, options)
-    return INTERRUPTED if result.interrupted else {"infeasible": NEGATIVE, "unknown": NO_ANSWER}.get(result.status, OK)
+    return _present(result, options, exit_status(result.status, result.interrupted))
 
 
 def evaluate(options: Namespace) -> int:
@@ -66,8 +67,7 @@ def evaluate(options: Namespace) -> int:
         if options.plot:
             _plot_conflict(instance, order, options)
         return NEGATIVE
-    _present(files.save(result), options)
-    return OK
+    return _present(files.save(result), options, OK)
 
 
 def tradeoff(options: Namespace) -> int:
@@ -77,12 +77,11 @@ def tradeoff(options: Namespace) -> int:
     settings = {name: getattr(options, name) for name in ("method", "workers", "seed", *["exact"] * options.exact)}
     with live_progress() as progress:
         curve = cpmodels.tradeoff(instance, options.points, time_limit=seconds, progress=progress, **settings)
-    if options.output is not None:
-        write_atomically(options.output, dump(curve.to_dict()) + "\n")
+    status = INTERRUPTED if curve.interrupted else OK
+    status = save_all(lambda path: write_atomically(path, dump(curve.to_dict()) + "\n"), [options.output], status)
+    status = save_all(lambda path: plotting().save(plotting().tradeoff(curve), path), [options.plot], status)
     print(dump(curve.to_dict()) if options.json else curve)
-    if options.plot:
-        plotting().save(plotting().tradeoff(curve), options.plot)
-    return INTERRUPTED if curve.interrupted else OK
+    return status
 
 
 def _require_presentable(instance: Instance, options: Namespace) -> None:
@@ -105,17 +104,12 @@ def _require_presentable(instance: Instance, options: Namespace) -> None:
         require_drawable(instance)
 
 
-def _present(result: Result, options: Namespace) -> None:
-    """A closed pipe must not cost the files, and a file that cannot be written must cost no other output."""
-    try:
-        try:
-            if options.programme is not None:
-                _write_programme(result, options.programme)
-        finally:
-            if options.plot:
-                _plot(result, options)
-    finally:
-        print(dump(result.to_dict()) if options.json else result)
+def _present(result: Result, options: Namespace, status: int) -> int:
+    """The files come first, so that a closed pipe does not cost them."""
+    status = save_all(partial(_write_programme, result), [options.programme], status)
+    status = save_all(lambda _: _plot(result, options), [options.plot], status)
+    print(dump(result.to_dict()) if options.json else result)
+    return status
 
 
 def _write_programme(result: Result, path: str) -> None:
