@@ -20,6 +20,7 @@ _DASHES = ("-", "--", "-.", ":")
 # Times below this say more about the start of a process than about a method.
 _LEAST_SECONDS = 0.001
 _POINTS_IN_TIME = 400
+_PERCENTS = (1, 2, 5, 10, 20, 50, 100)
 
 
 def gaps(campaign: Campaign, ax: Axes | None = None) -> Axes:
@@ -69,8 +70,14 @@ def gap_over_time(campaign: Campaign, ax: Axes | None = None) -> Axes:
     return _finish_curves(ax, title, "seconds", f"% above the {_reference(campaign, 'best known')}")
 
 
-def time_to_target(campaign: Campaign, ax: Axes | None = None, *, percent: Number = 1) -> Axes:
-    """The share of each method's runs that have come within ``percent`` % of the optimum or the best value."""
+def time_to_target(campaign: Campaign, ax: Axes | None = None, *, percent: Number | None = None) -> Axes:
+    """The share of each method's runs that have come within ``percent`` % of the optimum or the best value.
+
+    By default that is the least of 1, 2, 5, 10 and so on that a third of all runs have reached.
+    """
+    if percent is None:
+        reached = (p for p in _PERCENTS if 3 * sum(_seconds(r, p) < inf for r in campaign.runs) >= len(campaign.runs))
+        percent = next(reached, _PERCENTS[-1])
     ax = axes(ax, 8, 3.8)
     first, last = _time_span(campaign)
     for method, runs in grouped(campaign.runs, "method").items():

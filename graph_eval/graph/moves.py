@@ -35,13 +35,19 @@ AnyMove = Move | Swap | Reassign
 
 
 def machine_moves(graph: RingGraph, critical: list[int], tests: bool) -> list[Move]:
-    """The swaps of neighbours on machines with one place. With ``tests``, only those that leave the order feasible."""
+    """The swaps of neighbours on machines with one place. With ``tests``, only those that leave the order feasible.
+
+    Without, each comes both ways, as a repair lets the piece give way whose operation was moved.
+    """
     rules, slots = graph.rules, graph.slots
     resources, holds, following = slots.resource.tolist(), slots.hold.tolist(), slots.following.tolist()
     shifts = [(slot, following[slot]) for slot in critical if _is_single_machine(rules, resources[slot])]
     if tests:
         shifts = [shift for shift, fits in zip(shifts, graph.feasible(shifts), strict=True) if fits]
-    return [Move(rules.holds[holds[one]].operation, rules.holds[holds[other]].operation) for one, other in shifts]
+    else:
+        shifts += [(other, one) for one, other in shifts]
+    pairs = ((rules.holds[holds[one]].operation, rules.holds[holds[other]].operation) for one, other in shifts)
+    return list(map(Move._make, dict.fromkeys(pairs)))
 
 
 def further_moves(graph: RingGraph, critical: list[int], period: float) -> list[Swap | Reassign]:
