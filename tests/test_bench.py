@@ -43,7 +43,8 @@ def deadlocking(instance, time_limit, seed):
 def forgetful(instance, time_limit, seed):
     return None
 
-def gated(instance, time_limit, seed):
+def gated(instance, time_limit, seed, on_improvement):
+    on_improvement(instance.machine_operations)
     with open(os.environ["CALLS"], "a") as calls:
         print(seed, os.getpid(), file=calls)
     while seed >= 2 and not Path(os.environ["CALLS"] + ".go").exists():
@@ -173,6 +174,7 @@ def test_a_cluster_survives_the_loss_of_a_worker(cli, calls):
         worker = [*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
         processes += [subprocess.Popen(worker, **quiet) for _ in range(2)]
         arguments = ["bench", str(PAPER), "--heuristic", "mine:gated", "--seeds", "0", "1", "2", "3", "-o", "out"]
+        arguments += ["--variant", "blocking"]
         processes.append(subprocess.Popen([sys.executable, "-m", "cpmodels", *arguments, "--scheduler", address]))
         wait_until(lambda: any(seed >= 2 for seed, _ in calls()))
         seed, victim = next(call for call in calls() if call[0] >= 2)
@@ -185,6 +187,7 @@ def test_a_cluster_survives_the_loss_of_a_worker(cli, calls):
             process.kill()
             process.wait()
     assert [(run.seed, run.status) for run in cpmodels.Campaign.load("out").runs] == [(n, "ok") for n in range(4)]
+    assert {(run.variant, len(run.trace)) for run in cpmodels.Campaign.load("out").runs} == {("blocking", 1)}
     assert [called for called, _ in calls()].count(seed) == 2
 
 

@@ -21,8 +21,8 @@ EXPECTED = {
     "takt_time": r"230 costs 31 \(optimal\)",
     "flow_time_cpsat": r"60 to spare: T = 266 .optimal.\n.*T = 344 .optimal.\n.*infeasible, because of flow time of",
     "power_limit_pyomo": r"at a time: T = 274 .optimal.\nIn steps of 25: T = 275 .optimal",
-    "simulated_annealing": r"optimal: T = 568; gap \d",
-    "evolutionary_search": r"optimal: T = 568; gap \d",
+    "simulated_annealing": r"optimal: T = 568; gap \d.*\n.*optimal: T = 412; gap \d",
+    "evolutionary_search": r"optimal: T = 568; gap \d.*\n.*optimal: T = 493; gap \d",
 }
 
 

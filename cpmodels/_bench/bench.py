@@ -100,8 +100,8 @@ def bench(
     tell = progress or (lambda _: None)
 
     with ExitStack() as stack:
-        compile_kernels()
         launcher = stack.enter_context(closing(Launcher(threads)))
+        compile_kernels()
         contestants = _tried(contestants, launcher, at_once)
         folder = Folder(stack.enter_context(tempfile.TemporaryDirectory()) if output is None else output)
         stack.enter_context(folder.claimed())
