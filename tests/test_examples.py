@@ -26,7 +26,8 @@ EXPECTED = {
 }
 
 
-@pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.stem)
+# The study takes a minute, so it has its own test, in small.
+@pytest.mark.parametrize("script", sorted({*EXAMPLES.glob("*.py")} - {EXAMPLES / "study.py"}), ids=lambda path: path.stem)
 def test_example(script, capsys):
     runpy.run_path(str(script), run_name="__main__")
     assert re.search(EXPECTED[script.stem], capsys.readouterr().out)

@@ -169,6 +169,17 @@ def test_a_second_unit_gets_work():
         evaluator.apply(order, Swap("M0#1", (0, 0, 0), (1, 1, 0)))
 
 
+def test_a_repair_takes_another_unit_where_it_must():
+    together = Link(Point("J1", 1, "start"), Point("J2", 1, "start"), 0, 0)
+    shop = cpmodels.generate(2, 1, cell="count").replace(links=[together])
+    assert max(map(len, Evaluator(shop).decode([0, 1]))) == 1
+
+
+def test_a_step_that_stays_takes_the_unit_of_the_one_before():
+    route = [Operation(alternatives=[("a", 1), ("b", 2)]), Operation(alternatives=[("b", 3), ("a", 4)], stay=True)]
+    assert order_from_job_permutation(Instance([Job(route), Job(route)]), [0, 1, 1, 0]) == ((0, 1, 2, 3), ())
+
+
 def test_links_that_no_serial_order_keeps():
     jobs = [Job([Operation(0, 2), Operation(1 + k, 5)], name) for k, name in enumerate("ab")]
     jobs[0] = Job([*jobs[0].operations, Operation(0, 1)], "a")

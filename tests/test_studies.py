@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import runpy
 import shutil
 import sys
 from contextlib import closing
@@ -17,12 +18,12 @@ from cpmodels._bench.back_ends import run_locally
 from cpmodels._bench.heuristics import heuristic_contestant
 from cpmodels._bench.isolation import Assignment, Launcher
 from cpmodels._bench.judging import judge
-from cpmodels._bench.reference import keep_if_better, load_table
+from cpmodels._bench.reference import Entry, improve_table, keep_if_better, load_table, table_key
 from cpmodels._bench.variants import in_variants
 from cpmodels._result.campaign import Improvement, Run
 from cpmodels._result.question import Question
 from graph_eval import Evaluator, cheapest_schedule, named_order, named_rings, named_rotations
-from tests.shops import PAPER, ROOT
+from tests.shops import EXAMPLES, PAPER, ROOT
 
 RELEASE = ROOT / "tests/data/release-0.2.0"
 LEAST_TIME = Question.of("free", None, None)
@@ -133,9 +134,9 @@ def test_variants_of_heuristics_and_of_shops(cli, paper):
 def test_the_table_holds_variants_and_keeps_better_orders(cli, paper):
     ((_, no_wait),) = in_variants([paper], "no-wait")
     arguments = ["table", "rebuild", PAPER, "--variant", "blocking", "no-wait", "-o", "t.json"]
-    assert cli(*arguments, "--method", "tabu", "--time-limit", 0).status == 0
+    improve_table("t.json", {table_key(no_wait): Entry.of(no_wait, no_wait.machine_operations, "no-wait")})
     best = cpmodels.solve(no_wait)
-    keep_if_better(no_wait, best.order, "t.json")
+    assert keep_if_better(no_wait, best.order, "t.json")
     assert not keep_if_better(no_wait, no_wait.machine_operations, "t.json")
     (entry,) = cli("table", "show", "--table", "t.json", "--variant", "no-wait", "--json").json["entries"]
     assert Fraction(entry["exact"]["cycle_time"]) == best.cycle_time
@@ -149,6 +150,15 @@ def test_the_table_holds_variants_and_keeps_better_orders(cli, paper):
 def test_a_wrong_variant_is_refused(paper, variant, message):
     with pytest.raises(InputError, match=message):
         cpmodels.bench(paper, "tabu", variants=variant)
+
+
+def test_the_example_study_in_small(tmp_path, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    runpy.run_path(str(EXAMPLES / "study.py"))["study"](tmp_path, shops=2, size=4, seeds=2, time_limit=0.05)
+    printed = capsys.readouterr().out
+    assert all(words in printed for words in ("proved optimum on 4 of 4", "Holm p", r"\begin{tabular}"))
+    assert {run.status for run in cpmodels.Campaign.load(tmp_path).runs} == {"ok"}
+    assert (tmp_path / "performance-profile.png").exists()
 
 
 def test_a_campaign_of_release_0_2_0_opens_and_resumes(cli):

@@ -204,7 +204,7 @@ class Evaluator:
 
     @cached_property
     def _repairer(self) -> Repairer:
-        return Repairer(self._rules)
+        return Repairer(self._graph)
 
     def _count(self, calls: int) -> None:
         if self._calls < _CALLS_BEFORE_COMPILING:
@@ -228,12 +228,8 @@ class Evaluator:
         raise AssertionError("two evaluations of one order differ")
 
     def _repaired(self, order: Any, move: Overtaking | None = None) -> Any:
-        """The order, whole or flat, or None."""
         self._count(_CALLS_BEFORE_COMPILING // 10)
-        graph = self._graph.rings(order)
-        if not (swaps := self._repairer.repair(graph, move)):
-            return None if swaps is None else order
-        return graph.slots.hold.copy() if self._flat else graph.order()
+        return self._repairer.repaired(order, move)
 
     def _moved(self, graph: FlatGraph, flat: Ints, move: Move) -> tuple[Ints, Overtaking]:
         op, past = map(self.instance.operation_index, move)

@@ -1,28 +1,33 @@
 """From any order to a feasible one that is close to it.
 
 Making one piece after the other is feasible in nearly every shop. So the pieces are ranked, and wherever a cycle of
-H(π) forbids the order, a piece lets one of a lower rank go first. Nothing changes that is not on such a cycle. For
-blocking, the idea of moving one whole piece is from H. Gröflin and A. Klinkert, A new neighborhood and tabu search
-for the blocking job shop, Discrete Applied Mathematics 157, 2009.
+H(π) forbids the order, a piece lets one of a lower rank go first. For blocking, the idea of moving one whole piece is
+from H. Gröflin and A. Klinkert, A new neighborhood and tabu search for the blocking job shop, Discrete Applied
+Mathematics 157, 2009.
 """
 
 import heapq
+import random
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from graph_eval.graph.flat_graph import FlatGraph
 from graph_eval.graph.kernel_layout import Floats, Ints
+from graph_eval.graph.moves import Reassign, applied
 from graph_eval.graph.ratio_kernel import NONE
 from graph_eval.graph.ring_graph import RingGraph
 from graph_eval.graph.rings_kernel import REPAIRED, Repair
+from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
 from graph_eval.rules.structure import GATE
 from graph_eval.shop.inventory import inventory_of
 from graph_eval.shop.order import Arrangement, Order, OrderLike, as_order, machine_sequences, rings_of, rotations_of
 
-_MOST_GUESSES = 2000
+# Where one piece after the other does not fit, random swaps are tried, and then other units.
+_MOST_GUESSES, _MOST_REASSIGNMENTS = 2000, 30
 
 
 class Overtaking(NamedTuple):
@@ -34,8 +39,8 @@ class Overtaking(NamedTuple):
 
 
 class Repairer:
-    def __init__(self, rules: Rules) -> None:
-        self._rules = rules
+    def __init__(self, shop: ShopGraph) -> None:
+        self._shop, rules = shop, shop.rules
         self._piece = np.cumsum([task.step == 0 for task in rules.instance.operations]) - 1
         self._operation = np.array([hold.operation for hold in rules.holds], np.int64)
         self._piece_of_hold = self._piece[self._operation]
@@ -48,15 +53,31 @@ class Repairer:
             if is_between_pieces and not arc.height and (piece[head], piece[tail]) not in self._precedences:
                 self._precedences[piece[tail], piece[head]] = None
 
-    def repair(self, graph: RingGraph, move: Overtaking | None = None) -> int | None:
-        """Change the graph's order until it is feasible. Returns the number of swaps, or None if that failed."""
+    def repaired(self, order: Any, move: Overtaking | None = None) -> Any:
+        """A feasible order from a validated one, which is flat where the shop allows that; or None."""
+        rules, graph, chooser = self._shop.rules, self._shop.rings(order), None
+        for _ in range(_MOST_REASSIGNMENTS):
+            if (rounds := self._repair(graph, move)) is not None:
+                is_flat = isinstance(self._shop, FlatGraph)
+                return order if not rounds else graph.slots.hold.copy() if is_flat else graph.order()
+            in_conflict, chooser = graph.conflict(), chooser or random.Random(0)
+            if move or not (choices := [choice for choice in rules.choices if choice.operation in in_conflict]):
+                break
+            op, units = chooser.choice(choices)
+            order = applied(rules, order, Reassign(op, rules.resources[chooser.choice(units)].name, 0))
+            graph = self._shop.rings(order)
+        return None
+
+    def _repair(self, graph: RingGraph, move: Overtaking | None) -> int | None:
+        """Change the graph's order until it is feasible. Returns the number of rounds, or None if that failed."""
         keys, kept, direction = self._mean_places(graph), [NONE, NONE], 1
         if move:
             direction = 1 if move.moved_later else -1
             keys[self._piece[move.second if move.moved_later else move.first]] = direction * np.inf
             kept = self._neighbours(graph, move)
         by_rank = np.lexsort((self._operation, self._piece_ranks(keys, direction)[self._piece_of_hold]))
-        repair = Repair(by_rank.argsort(), np.array(kept, np.int64), direction, np.array([0, _MOST_GUESSES], np.int64))
+        counts = np.array([0, _MOST_GUESSES], np.int64)
+        repair = Repair(by_rank.argsort(), np.array(kept, np.int64), direction, np.zeros_like(by_rank), counts)
         return int(repair.counts[0]) if graph.repair(repair) == REPAIRED else None
 
     def _mean_places(self, graph: RingGraph) -> Floats:

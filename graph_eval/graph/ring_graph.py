@@ -101,6 +101,13 @@ class RingGraph:
             pass
         return int(outcome)
 
+    def conflict(self) -> set[int]:
+        """After a repair that is stuck: the operations on the cycle that it could not open."""
+        owners = self.rules.owners
+        return {
+            owners[event] for event in self.graph.tail[rows_of(self.graph.conflict)].tolist() if event < len(owners)
+        }
+
     def order(self) -> Order:
         holds, cycles, stop = self.slots.hold.tolist(), self.slots.cycle.tolist(), 0
         groups: list[list[Ring]] = [[] for _ in self._rings]

@@ -11,8 +11,10 @@ from graph_eval.runtime.jit import helper, kernel
 
 REPAIRED, UNFINISHED, STUCK = 0, 1, 2
 
-# After this many swaps, sorting the arcs again pays.
-_SWAPS_PER_SORT = 8
+# After this many rounds of a repair, sorting the arcs again pays.
+_ROUNDS_PER_SORT = 8
+# A hold that has given way this often passes two at a time, then three, and so on. That spares a long ring many rounds.
+_PASSES_PER_STRIDE = 32
 
 
 class Holds(NamedTuple):
@@ -145,7 +147,8 @@ class Repair(NamedTuple):
     rank: Ints  # by hold: its place in an order that is likely to be feasible
     kept: Ints  # two holds that swap only if nothing else can
     direction: int  # with 1 the hold of the highest rank gives way, and with -1 that of the lowest
-    counts: Ints  # the swaps so far, and the guesses that are left
+    passed: Ints  # by hold: how many others it has passed
+    counts: Ints  # the rounds so far, and the guesses that are left
 
 
 @helper
@@ -161,18 +164,23 @@ def _may_swap(slots: Slots, slot: int) -> bool:
 
 
 @helper
+def _is_inverted(slots: Slots, repair: Repair, slot: int) -> bool:
+    """Whether its turn is served before one of a lower rank."""
+    if not _may_swap(slots, slot):
+        return False
+    return _turn_rank(slots, repair, slot, 0) > _turn_rank(slots, repair, slots.following[slot], slots.wrap[slot])
+
+
+@helper
 def _inverted_slot(graph: Digraph, slots: Slots, repair: Repair) -> int:
-    """A slot on the conflict whose turn is served before one of a lower rank, or NONE."""
+    """The one on the conflict that is to give way, or NONE."""
     chosen, most = NONE, 0
     for row in graph.conflict:
         if row == NONE:
             break
         slot = slots.of_row[row]
-        if not _may_swap(slots, slot):
-            continue
-        other = slots.following[slot]
-        if _turn_rank(slots, repair, slot, 0) > _turn_rank(slots, repair, other, slots.wrap[slot]):
-            before, after = slots.hold[slot], slots.hold[other]
+        if _is_inverted(slots, repair, slot):
+            before, after = slots.hold[slot], slots.hold[slots.following[slot]]
             urgency = repair.rank[before] if repair.direction > 0 else -repair.rank[after]
             urgency -= 4 * len(repair.rank) * int(before == repair.kept[0] and after == repair.kept[1])
             if chosen == NONE or urgency > most:
@@ -197,14 +205,25 @@ def _guess(graph: Digraph, slots: Slots, repair: Repair) -> int:
     return chosen
 
 
+@helper
+def _give_way(graph: Digraph, holds: Holds, slots: Slots, repair: Repair, slot: int) -> None:
+    hold = slots.hold[slot if repair.direction > 0 else slots.following[slot]]
+    for _ in range(1 + repair.passed[hold] // _PASSES_PER_STRIDE):
+        _swap(graph, holds, slots, slot)
+        repair.passed[hold] += 1
+        slot = slots.following[slot] if repair.direction > 0 else slots.previous[slot]
+        if not _is_inverted(slots, repair, slot):
+            break
+
+
 @kernel
-def repair_slots(graph: Digraph, holds: Holds, slots: Slots, ample: int, repair: Repair, swaps: int) -> int:
+def repair_slots(graph: Digraph, holds: Holds, slots: Slots, ample: int, repair: Repair, rounds: int) -> int:
     """While a cycle forbids the order, swap two neighbours on it that the ranks have the other way round.
 
     Each such swap leaves one inverted pair fewer, so at worst the order becomes that of the ranks.
     """
     _write_slots(graph, holds, slots)
-    for _ in range(swaps):
+    for _ in range(rounds):
         if _fits(graph, ample):
             return REPAIRED
         slot = _inverted_slot(graph, slots, repair)
@@ -213,8 +232,8 @@ def repair_slots(graph: Digraph, holds: Holds, slots: Slots, ample: int, repair:
             repair.counts[1] -= 1
         if slot == NONE or repair.counts[1] < 0:
             return STUCK
-        _swap(graph, holds, slots, slot)
+        _give_way(graph, holds, slots, repair, slot)
         repair.counts[0] += 1
-        if repair.counts[0] % _SWAPS_PER_SORT == 0:
+        if repair.counts[0] % _ROUNDS_PER_SORT == 0:
             sort_arcs(graph)
     return UNFINISHED

@@ -44,7 +44,7 @@ def warm_up_moves() -> None:
     arguments = rings.graph, rings.holds, rings.slots
     evaluate_slots(*arguments)
     try_shifts(*arguments, 0, nothing.reshape(0, 0))
-    repair_slots(*arguments, 0, Repair(nothing, nothing, 1, nothing), 0)
+    repair_slots(*arguments, 0, Repair(nothing, nothing, 1, nothing, nothing), 0)
 
 
 def warm_up_plain_graphs() -> None:

@@ -103,11 +103,13 @@ class _Arrays:
         self.instance, self.size = instance, len(instance.operations)
         self.job, self.machine = np.array([(op.job, op.machine) for op in instance.operations], np.int64).T.copy()
         self._indexes = np.arange(self.size)
-        self._sizes = list(map(len, instance.machine_operations))
-        self._parts = _slices(self._sizes)
         # For each operation, the one with which its piece came to the machine.
         stays = np.array([step.stay for step in instance.steps])
         self._arrival = np.maximum.accumulate(np.where(stays, 0, self._indexes)) if stays.any() else None
+        if self._arrival is not None:
+            self.machine = self.machine[self._arrival]
+        self._sizes = np.bincount(self.machine, minlength=len(instance.machines)).tolist()
+        self._parts = _slices(self._sizes)
 
     @cached_property
     def least_durations(self) -> NDArray[Any]:
