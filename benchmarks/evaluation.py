@@ -28,13 +28,13 @@ def random_orders(shop: Instance, count: int) -> list[Order]:
     return [order_from_job_permutation(shop, generator.permutation(jobs).tolist()) for _ in range(count)]
 
 
-def seconds(work: Callable[[], object], repeats: int = 9) -> float:
-    """The median of several runs."""
+def seconds(work: Callable[[], object], repeats: int = 9, clock: Callable[[], float] = time.process_time) -> float:
+    """The median of several runs, by default in processor time."""
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = clock()
         work()
-        times.append(time.perf_counter() - began)
+        times.append(clock() - began)
     return median(times)
 
 
@@ -43,7 +43,7 @@ def highs_seconds(shop: Instance, orders: list[Order]) -> float:
     times = []
     for order in orders:
         highs = load_into_highs(Program(cpmodels.lp_model(shop, order), Stop()))
-        times.append(seconds(highs.run, 1))
+        times.append(seconds(highs.run, 1, time.perf_counter))
         assert abs(highs.getObjectiveValue() / Evaluator(shop).cycle_time(order) - 1) < 1e-9
     return median(times)
 
@@ -131,7 +131,9 @@ def calls(instances: Instances) -> None:
         taken = seconds(lambda call=call, arguments=arguments: [call(argument) for argument in arguments])
         table.add(name, f"{1e6 * taken / len(arguments):,.0f}", f"{taken / len(arguments) / unit:.1f}", target)
     population = np.tile(blocking.decode(permutations), (20, 1))
-    one, every = (seconds(partial(blocking.cycle_times, population, workers)) for workers in (1, None))
+    one, every = (
+        seconds(partial(blocking.cycle_times, population, workers), 9, time.perf_counter) for workers in (1, None)
+    )
     table.publish(
         f"The unit is one `cycle_time` of the plain shop, {1e6 * unit:.0f} µs. `cycle_times` of {len(population):,} "
         f"orders with blocking is {one / every:.1f} times as fast on all cores as on one."
@@ -144,7 +146,9 @@ def overhead(instances: Instances) -> None:
 
     def campaign_seconds(runs: int) -> float:
         heuristics = [lambda instance, *_: instance.machine_operations]
-        return seconds(lambda: cpmodels.bench(shop, heuristics=heuristics, seeds=range(runs), parallel=1), 3)
+        return seconds(
+            lambda: cpmodels.bench(shop, heuristics=heuristics, seeds=range(runs), parallel=1), 3, time.perf_counter
+        )
 
     one, many = campaign_seconds(1), campaign_seconds(101)
     table = Table(PAGE, "The overhead of a campaign", "instance", "start, s", "each run, s", "target, s")

@@ -4,6 +4,7 @@ import heapq
 import os
 import random
 from fractions import Fraction
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -81,8 +82,14 @@ def test_a_walk_of_repaired_moves_stays_feasible(seed, fields, monkeypatch):
         moves = evaluator.moves(order, "all", repair=True)
         if step % 5 == 0:
             assert_least_cycle_time(shop, order, evaluator.cycle_time(order))
-            feasible = [move for move in moves if evaluator.is_feasible(evaluator.apply(order, move))]
-            assert evaluator.moves(order, "all") == feasible
+            neighbours = {evaluator.apply(order, move) for move in moves}
+            feasible = {evaluator.apply(order, move) for move in evaluator.moves(order, "all")}
+            assert feasible <= set(filter(evaluator.is_feasible, neighbours))
+            # Between a machine's last operation and its first, the two ways give different orders.
+            one_way = [move for k, move in enumerate(moves) if type(move) is not Move or move[::-1] not in moves[:k]]
+            assert all(
+                o in feasible or not evaluator.is_feasible(o) for o in map(partial(evaluator.apply, order), one_way)
+            )
             assert all(type(move) is Move for move in evaluator.moves(order))
         if moves:
             move = rng.choice(moves)
