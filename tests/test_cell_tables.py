@@ -184,7 +184,7 @@ def test_counts_quantities_and_settings_on_further_sheets(tmp_path):
     ("content", "message"),
     [
         (with_column("blocking", "", "maybe"), 'line 3: blocking must be yes or no, not "maybe"'),
-        (with_column("buffer", "3", ""), "line 2: a buffer of 3 places"),
+        (with_column("input buffer", "", "3"), "line 3: a buffer has places only after"),
         (with_column("max wait", "", "-1"), r"line 3: max_wait \(-1\) is negative"),
         (with_column("count", "0", ""), "line 2: count must be a whole number of at least 1"),
         (with_column("count", "2", "") + "rod,saw,1,3\n", "line 4: the number of machines is 3 here, but 2"),
@@ -195,7 +195,7 @@ def test_counts_quantities_and_settings_on_further_sheets(tmp_path):
         (with_column("time unit", "min", "fortnights"), "line 3: the unit must be"),
         (with_column("unit", "min", "h"), 'line 3: the unit is "h", but the header'),
         (with_column("max wiat", "", "1"), 'did you mean "max_wait".*--column "max_wait=max wiat"'),
-        ("job,step,machine,time,setup\na,1,m,1,2\na,1,n,1,3\n", "line 3: setup, which all machines.*share"),
+        ("job,step,machine,time,cost\na,1,m,1,2\na,1,n,1,3\n", "line 3: cost, which all machines.*share"),
         ({"A": SHOP, "Setups": "mil" + MATRIX}, 'no machine "mil".*did you mean "mill"'),
         ({"A": SHOP, "Setups mill": MATRIX.replace("rod", "rad")}, 'sheet "Setups mill".*no job "rad"'),
         (
@@ -227,13 +227,13 @@ def test_a_calculated_formula_is_its_value(tmp_path):
 
 
 def test_all_that_is_left_out_is_in_the_notes(tmp_path):
-    path = saved(tmp_path, {"Routing": with_column("Lot size,Tool", "50,a", "50,b"), "Prices": "a,b\n1,2", "Old": SHOP})
+    path = saved(tmp_path, {"Routing": with_column("Family,Tool", "50,a", "50,b"), "Prices": "a,b\n1,2", "Old": SHOP})
     book = openpyxl.load_workbook(path.open("rb"))
     book["Old"].sheet_state = "hidden"
     book.save(path)
     with pytest.warns(cpmodels.InputWarning):
         notes = " ".join(cpmodels.read(path, columns={"ignore": "Tool"}).notes)
-    for part in ('column "Lot size"', '--column "quantity=Lot size"', '"Tool"', 'sheet "Prices"', 'hidden sheet "Old"'):
+    for part in ('column "Family"', '"Tool"', 'sheet "Prices"', 'hidden sheet "Old"'):
         assert part in notes
     assert str(tmp_path) not in notes
 

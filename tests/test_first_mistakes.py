@@ -52,7 +52,7 @@ def test_names_come_from_the_same_column_as_in_the_first_release(tmp_path, heade
         ("Face,Lathe", "Face,Lahte", 'none of its travel times names "Lahte"; did you mean "Lathe"'),
         ("Lathe,,,1", "Lahte,,,1", 'line 13: there is no machine "Lahte"; did you mean "Lathe"'),
         ("Lathe,,,1", "Lathe,,,", 'between "Lathe" and "Washer", which it needs [^;]*$'),
-        ("How many", "Installed", 'line 8: .* table of machines, it needs the columns "machine", "count"'),
+        ("How many", "Installed", 'line 8: "Installed" could change .* table of machines also needs "count"'),
         ("18,24,26", "18,27,26", "line 3: .*27"),
     ],
 )

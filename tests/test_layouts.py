@@ -198,7 +198,7 @@ def test_a_layout_gives_its_shop(tmp_path, content, shop):
 
 @pytest.mark.parametrize(("content", "message"), REFUSED, ids=short)
 def test_a_doubt_or_a_fault_is_named(tmp_path, content, message):
-    with pytest.raises(InputError, match="shop.dat.*" + message):
+    with pytest.raises(InputError, match="(?s)shop.dat.*" + message):
         read(tmp_path, content)
 
 

@@ -1,6 +1,7 @@
 """Headers whose further words change their meaning, planning systems' exports, and the tables of textbooks."""
 
 import json
+import re
 
 import pytest
 
@@ -60,11 +61,12 @@ def test_before_and_after(tmp_path, header, cells, field, values):
         ("job,machine,time,Move\nhub,saw,3,2\nhub,mill,4,0\n", "--column transport_after=Move"),
         ("job,machine,qty,time (per batch)\nhub,saw,3,6\n", "--column ignore=qty"),
         ("job,machine,time,Lot size\nhub,oven,3,6\n", '--column "quantity=Lot size"'),
-        ("job,machine,time,Setup (after)\nhub,saw,3,6\n", 'ignoring the column "Setup (after)"'),
+        ("job,machine,time,Setup (after)\nhub,saw,3,6\n", '--column "ignore=Setup (after)"'),
     ],
 )
-def test_a_doubt_is_noted(tmp_path, text, advice):
-    assert advice in " ".join(read(tmp_path, text).notes)
+def test_a_doubt_stops_the_run(tmp_path, text, advice):
+    with pytest.raises(InputError, match=re.escape(advice)):
+        read(tmp_path, text)
 
 
 def test_a_lot_of_pieces_that_each_take_the_time(tmp_path):

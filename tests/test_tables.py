@@ -147,7 +147,7 @@ def test_columns_in_different_units(read, header, transport):
     ],
 )
 def test_faults_name_the_file_the_place_and_the_cause(read, content, message):
-    with pytest.raises(InputError, match="shop.dat.*" + message):
+    with pytest.raises(InputError, match="(?s)shop.dat.*" + message):
         read(content)
 
 

@@ -67,12 +67,14 @@ def error_of(messages: Iterable[str]) -> InputError:
     return error
 
 
-def messages_of(error: InputError) -> list[str]:
+def messages_of(error: Exception) -> list[str]:
     return list(vars(error).get("_messages", [str(error)]))
 
 
 def at(place: object, message: str) -> str:
-    joined = re.match(r"(line|row|sheet|job|setup|operation|instance|member) (\d|\")", message)
+    joined = re.match(
+        r"(line|row|sheet|job|setup|operation|instance|member) (\d|\")(?![^,:]* (has|is|cannot) )", message
+    )
     return f"{place}{',' if joined else ':'} {message}"
 
 
@@ -94,8 +96,12 @@ def checked(place: str) -> Iterator[None]:
         fault(at(place, str(error)))
 
 
+def has_faults() -> bool:
+    return bool((account := current.get()) and account.faults)
+
+
 def stop_at_faults() -> None:
-    if (account := current.get()) and account.faults:
+    if has_faults():
         raise _Stop
 
 

@@ -3,24 +3,25 @@
 import gc
 import os
 import warnings
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from cpmodels._files.account import Account, at, kept, note
+from cpmodels._files.account import MOST_FAULTS, Account, at, kept, note
 from cpmodels._files.archives import is_documentation
 from cpmodels._files.benchmark_text import benchmark_text
-from cpmodels._files.content import TABLE_SUFFIXES, load, save_tables, suffix_among
+from cpmodels._files.content import TABLE_SUFFIXES, content_of_frames, load, save_tables, suffix_among
 from cpmodels._files.files import PathLike, located, warn, write_atomically
 from cpmodels._files.json_text import dump
-from cpmodels._files.labels import quoted, spelling
-from cpmodels._files.layouts.choice import the_fit
-from cpmodels._files.layouts.layout import Layout
+from cpmodels._files.labels import loose, near_misses, quoted
+from cpmodels._files.layouts.choice import TIME_FIRST, the_fit
 from cpmodels._files.layouts.shop_json import instance_document
 from cpmodels._files.notation import unit_name
 from cpmodels._files.several import Entry, entries_of, picked
-from cpmodels._files.source import Columns, Reading, Source, reading_options
+from cpmodels._files.source import Columns, Layout, Reading, Source, reading_options
 from cpmodels._files.tables.draft import Draft
 from cpmodels._files.tables.shop import add_tables
 from cpmodels._files.tables.writing import instance_tables
@@ -29,6 +30,9 @@ from graph_eval import InputError, InputWarning, Instance
 from graph_eval.shop.errors import shorten
 from graph_eval.shop.exact import Number
 from graph_eval.shop.instance import Builder, as_instance
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 INSTANCE_SUFFIXES = (".json", *TABLE_SUFFIXES, ".txt", ".fjs")
 
@@ -39,10 +43,12 @@ class Understood(NamedTuple):
     instance: Instance
     layout: Layout
     uses: list[tuple[str, str]]
+    #: What was inferred, and is too likely to be a warning.
+    inferences: list[str]
 
 
 def read(
-    path: PathLike,
+    path: "PathLike | DataFrame | Mapping[str, DataFrame]",
     *,
     setups: PathLike | None = None,
     sheet: str | None = None,
@@ -58,6 +64,7 @@ def read(
 ) -> Instance:
     """An instance from a table, JSON, MiniZinc data or benchmark text, which may be packed. The content tells which.
 
+    In place of a path it takes a pandas DataFrame, or a dict of them for the sheets of a workbook.
     ``setups`` is a second file with setups or travel times. ``pick`` is the name, or the number from 1, of one among
     several instances. ``columns`` gives headers their fields, as in ``{"job": "Routing ID", "ignore": ["Tool"]}``.
     ``cycles_in_shop``, ``interleave`` and ``take_turns`` replace what the file says.
@@ -101,7 +108,7 @@ def _instance_files(folder: Path) -> list[Path]:
 
 
 def understand(
-    path: PathLike,
+    path: Any,
     *,
     every: bool = False,
     setups: PathLike | None = None,
@@ -114,13 +121,17 @@ def understand(
     layout: str | None = None,
     **changes: Any,
 ) -> list[Understood]:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"read needs the path of a file, not {shorten(path)}")
-    reading = reading_options(path, decimal, time_unit, columns)._replace(sheet=sheet, layout=layout)
+    frames = content_of_frames(path)
+    if not frames and not isinstance(path, str | os.PathLike):
+        raise InputError(f"read needs the path of a file, or a DataFrame, not {shorten(path)}")
+    reading = reading_options("DataFrame" if frames else path, decimal, time_unit, columns)
+    reading = reading._replace(
+        sheet=sheet, layout=None if layout == TIME_FIRST else layout, is_time_first=layout == TIME_FIRST
+    )
     changes = {key: value for key, value in changes.items() if value is not None}
     with _collector_paused():
-        with located(path):
-            entries = entries_of(reading, encoding)
+        with located(reading.file):
+            entries = entries_of(reading, encoding, frames)
             wanted = entries if every and pick is None else [picked(entries, pick)]
         return [_understood(entry, reading, setups, encoding, changes) for entry in wanted]
 
@@ -162,7 +173,8 @@ def _understood(
         account.extend(further)
     if notes or changes:
         instance = instance.replace(notes=notes, **changes)
-    return Understood(instance, layout, account.uses)
+    inferences = [text for text, is_doubt in dict.fromkeys(account.remarks) if not is_doubt]
+    return Understood(instance, layout, account.uses, inferences)
 
 
 def _with_setups(instance: Instance, reading: Reading, encoding: str | None) -> Instance:
@@ -187,12 +199,19 @@ def _tell(account: Account, file: str) -> list[str]:
 
 
 def _remark_on(instance: Instance) -> None:
-    machines = [machine.name for machine in instance.machine_types]
-    for kind, names in (("machines", machines), ("jobs", [job.name for job in instance.jobs])):
+    steps = [op for job in instance.jobs for op in job.operations]
+    uses = {
+        "machines": Counter(option.machine for op in steps for option in op.options),
+        "jobs": {job.name: len(job.operations) for job in instance.jobs},
+        "resources": Counter(name for op in steps for name in (*op.needs, op.vehicle) if name),
+    }
+    for kind, counts in uses.items():
         seen: dict[str, str] = {}
-        for name in names:
-            if (twin := seen.setdefault(spelling(name), name)) != name:
+        for name in counts:
+            if (twin := seen.setdefault(loose(name), name)) != name and kind != "resources":
                 warn(f'"{twin}" and "{name}" differ only in case or spacing, and are taken as two {kind}')
+        for name, other in islice(near_misses(counts), MOST_FAULTS):
+            warn(f'"{name}" is used once and is nearly "{other}"; they are taken as two {kind}')
     if early := [job.name for job in instance.jobs if job.operations[0].transport]:
         note(f"the transport before the first operation of {quoted(early)} has no effect")
 

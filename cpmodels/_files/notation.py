@@ -19,6 +19,9 @@ from graph_eval.shop.instance import TIME_UNITS
 SECOND, MINUTE, HOUR = Fraction(1), Fraction(60), Fraction(3600)
 UNITS = SECONDS_BY_SPELLING
 
+#: Such as "10-20" and "1.5 to 2 h".
+RANGE = re.compile(r"(\d[\d.,:]*?(?: ?(?!e-)[a-z]{1,7})??) ?(?:[-–—~…]|\.\.+|to|bis) ?(\d[\d.,:]* ?[a-z]{0,7})", re.I)
+
 _CLOCK_UNITS = {"m:ss": SECOND, "mm:ss": SECOND, "h:mm:ss": SECOND, "hh:mm:ss": SECOND, "h:mm": HOUR, "hh:mm": HOUR}
 _PER_PIECE = re.compile(r"(/| per ) ?(unit|piece|part|item|pc|pcs|ea|each|stk)$")
 _CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d))?(?:[.,](\d{1,9}))?")
@@ -136,12 +139,12 @@ def _evident_mark(text: str) -> str | None:
     return str(marks[-1]) if marks else None
 
 
-def common_unit(times: Iterable[tuple[str, Time]], declared: Fraction | None, file: str) -> Fraction | None:
-    """The unit of a table's results: the declared one, or else the smallest that a cell has. Times come with places."""
+def common_unit(times: Iterable[tuple[str, Time]], file: str) -> Fraction | None:
+    """The unit of a table's results: the smallest that a cell has. Times come with places."""
     places = {time.unit: place for place, time in times if time.value}
     units = [unit for unit in places if unit]
-    if declared or not units:
-        return declared
+    if not units:
+        return None
     if None in places:
         other = "another there" if places[None] == places[units[0]] else f"the one on {places[units[0]]}"
         raise InputError(

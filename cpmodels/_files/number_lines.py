@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cpmodels._files.kinds_of_shop import warn_of_other_kinds
+from cpmodels._files.files import warn
 from cpmodels._files.labels import matrix_subject
 from cpmodels._files.notation import Notation
 from cpmodels._files.sheets import Sheet
@@ -18,6 +18,7 @@ from graph_eval.shop.instance import MAX_OPERATIONS
 CAPTION = re.compile(r"jobs\b.{0,40}machines\b", re.IGNORECASE)
 
 _NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,/]*(?:[eE][+-]?\d+)?", re.ASCII)
+_REPEATED = re.compile(r"\b(machine|mach|mc?)\s+([a-z]+)\s+\1\s+\2\b", re.IGNORECASE)
 _COMMENT = re.compile(r"#|//|%")
 # Numbers with nothing but a delimiter between them, as a spreadsheet saves them.
 _DELIMITED = re.compile(r"^ *-?[\d.]++ *+([,;]) *+-?\d[\d.,; -]*$", re.MULTILINE)
@@ -27,6 +28,20 @@ _MOST_NUMBERS = 20 * MAX_OPERATIONS
 # In words. A remark with a number, or one that explains pairs, labels no matrix.
 _LONGEST_LABEL = 6
 _NO_LABEL = re.compile(r"\d|pair|job.*machine.*(time|duration)|machine.{1,12}(time|duration)s?\W*\w", re.IGNORECASE)
+
+_NO_SUCH_FIELD = "but bare numbers cannot say that; export the shop as a table, and add the column"
+# Other kinds of shop are published as the same bare numbers. Only a remark can tell them apart.
+_OTHER_KINDS = {
+    # Taillard's job shops have "Nb of jobs" and no colon in that caption.
+    r"\bopen[ _-]?shop|number of machines, time seed, machine seed, upper bound, lower bound :": (
+        "this looks like an open shop, but it was read as a job shop: each job visits its machines as they are listed"
+    ),
+    r"\bno[ _-]?wait\b": f"the file speaks of no waits, {_NO_SUCH_FIELD} max_wait",
+    r"(?<!non-)(?<!no )\bblocking\b": f"the file speaks of blocking, {_NO_SUCH_FIELD} blocking",
+    r"(?<!non-)(?<!non )\bpermutation flow": (
+        "the file speaks of a permutation flow shop, but each machine is free to have its own sequence of jobs"
+    ),
+}
 
 
 class Line(NamedTuple):
@@ -76,7 +91,10 @@ class Numbers:
         """To be called when the layout is known, and the file is to be read in earnest."""
         if self.damage:
             raise InputError(self.damage)
-        warn_of_other_kinds(self.remarks)
+        for pattern, doubt in _OTHER_KINDS.items():
+            lines = (line for line, remark in self.remarks.items() if re.search(pattern, remark[:500], re.IGNORECASE))
+            if line := next(lines, None):
+                warn(f"line {line}: {doubt}")
         return Notation(times, decimal, ",", file)
 
 
@@ -92,6 +110,8 @@ def numbers_in(text: str, first_line: int = 1) -> Numbers | None:
         if words and not others:
             if len(numbers.lines) == 1 and _is_header(above, numbers.lines[0].words, words):
                 return None
+            if len(words) % 2 and _REPEATED.search(numbers.remarks.get(number - 1, "")[:200]):
+                return None  # Each row begins with its job.
             numbers.lines.append(Line(number, words))
             if (count := count + len(words)) > _MOST_NUMBERS:
                 raise InputError(f"there are more operations than the limit of {MAX_OPERATIONS:,}")

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from cpmodels._files.account import Account, kept
-from cpmodels._files.archives import Member, unpack
+from cpmodels._files.archives import unpack
 from cpmodels._files.content import Content, content_of
 from cpmodels._files.files import read_bytes
 from cpmodels._files.headers import header_of
@@ -37,19 +37,23 @@ class Entry(NamedTuple):
     place: str | None = None
 
 
-def entries_of(reading: Reading, encoding: str | None) -> list[Entry]:
+def entries_of(reading: Reading, encoding: str | None, frames: Content | None = None) -> list[Entry]:
     name = Path(reading.file).name
+    if frames:
+        return [Entry(part.name, part, Account()) for part in _parts(Source(frames, name, "", reading))]
     with kept() as shared:
         members = unpack(read_bytes(reading.file), name)
     entries = []
     for member in members:
         place = None if member.name in (name, name.removesuffix(".gz")) else f"member {shorten(member.name, 100)}"
+        path = PurePosixPath(member.name)
         with kept() as account:
             account.extend(shared)
             try:
-                sources = list(_sources(member, reading, encoding))
+                content = content_of(member, encoding, reading.kind, reading.file, reading.sheet)
+                sources = list(_parts(Source(content, path.stem, path.suffix.lower(), reading)))
             except InputError as error:
-                entries.append(Entry(PurePosixPath(member.name).stem, error, account, place))
+                entries.append(Entry(path.stem, error, account, place))
                 continue
         for source in sources:
             own = place if len(sources) == 1 else f"instance {shorten(source.name)}"
@@ -63,9 +67,9 @@ def picked(entries: list[Entry], pick: str | int | None) -> Entry:
         return entries[0]
     wish = str(pick).strip()
     if pick is not None:
-        spellings = [] if type(pick) is int else [wish.casefold(), PurePosixPath(wish).stem.casefold()]
-        named = [entry for entry in entries if spellings and entry.name == wish]
-        named = named or [entry for entry in entries if entry.name.casefold() in spellings]
+        forms = [] if type(pick) is int else [wish.casefold(), PurePosixPath(wish).stem.casefold()]
+        named = [entry for entry in entries if forms and entry.name == wish]
+        named = named or [entry for entry in entries if entry.name.casefold() in forms]
         if len(named) == 1:
             return named[0]
         if is_index(wish) and 1 <= int(wish) <= len(entries):
@@ -79,17 +83,15 @@ def picked(entries: list[Entry], pick: str | int | None) -> Entry:
     raise InputError(f"--pick {wish} names no single instance; the file {holds}{near}")
 
 
-def _sources(member: Member, reading: Reading, encoding: str | None) -> Iterator[Source]:
-    content = content_of(member, encoding, reading.kind, reading.file, reading.sheet)
-    path = PurePosixPath(member.name)
-    whole = Source(content, path.stem, path.suffix.lower(), reading)
+def _parts(whole: Source) -> Iterator[Source]:
+    content = whole.content
     parts = list(_listed_shops(content.document) if content.text is None else _texts(content.text, whole.numbers))
     parts = parts or list(_named_rows(whole))
     if not parts:
         yield whole
     for number, (name, part, first_line) in enumerate(parts, 1):
-        name = name or (f"{path.stem}-{number}" if len(parts) > 1 else path.stem)
-        yield Source(part, name, whole.suffix, reading, first_line)
+        name = name or (f"{whole.name}-{number}" if len(parts) > 1 else whole.name)
+        yield Source(part, name, whole.suffix, whole.reading, first_line)
 
 
 def _listed_shops(document: object) -> Iterator[_Part]:
@@ -107,12 +109,7 @@ def _named_rows(source: Source) -> Iterator[_Part]:
     header = header_of(sheets[0], source.reading.kind) if len(sheets) == 1 else None
     if not header:
         return
-    free = {
-        folded(label): column for column, label in enumerate(header.row.cells) if column not in header.columns.values()
-    }
-    column = next(
-        (free[label] for label in _OF_INSTANCES if label in free and label not in source.reading.kind.chosen), None
-    )
+    column = next((column for column, label in header.others().items() if folded(label) in _OF_INSTANCES), None)
     if column is None:
         return
     groups, name = dict[str, list[Row]](), ""
@@ -171,7 +168,8 @@ def _counted_starts(lines: list[Line]) -> list[tuple[int, str]]:
             return []
         jobs, machines = int(words[0]), int(words[1])
         ends = [at + 1 + rows for rows in (jobs, 2 * jobs, machines) if rows]
-        if not at and len(lines) in ends[:2]:
+        is_network = len(words) == 3 and len(lines) == 1 + jobs + machines and len(lines[1].words) == 2
+        if not at and (len(lines) in ends[:2] or is_network):
             return []
         # The next line of sizes is as long as this one, and unlike the row above it.
         inner = [end for end in ends if end < len(lines)]

@@ -1,22 +1,22 @@
-"""What a layout is handed: one instance's content, in each of the forms that layouts look at."""
+"""What a layout is, and what it is handed: one instance's content, in each of the forms that layouts look at."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
-from cpmodels._files.blocks import cut_into_tables
 from cpmodels._files.content import Content
 from cpmodels._files.files import PathLike
-from cpmodels._files.headers import MOST_TITLE_ROWS, Header, best_header, header_of
-from cpmodels._files.labels import folded
+from cpmodels._files.finding import Grid, begins_from_to_matrix, is_title, tables_of
+from cpmodels._files.headers import MOST_TITLE_ROWS, header_of
+from cpmodels._files.labels import folded, is_harmless
 from cpmodels._files.notation import UNITS
 from cpmodels._files.number_lines import Numbers, numbers_in, text_of
-from cpmodels._files.sheets import Sheet, declared_delimiter, evident_delimiter, split_text
-from cpmodels._files.vocabulary import IGNORE, OPERATIONS, Kind
-from graph_eval import InputError
+from cpmodels._files.sheets import declared_delimiter, evident_delimiter, is_numeric, split_text
+from cpmodels._files.vocabulary import IGNORE, ONE_PRODUCT, OPERATIONS, PRODUCTS, Kind
+from graph_eval import InputError, Instance
 from graph_eval.shop.errors import shorten, suggestion
 
 #: Each field with its header, or with several; or texts of the form FIELD=HEADER.
@@ -34,6 +34,8 @@ class Reading(NamedTuple):
     kind: Kind = OPERATIONS
     sheet: str | None = None
     layout: str | None = None
+    #: Whether each time stands where its machine is expected.
+    is_time_first: bool = False
 
 
 @dataclass
@@ -57,7 +59,7 @@ class Source:
         return None
 
     @cached_property
-    def all_tables(self) -> list[Sheet]:
+    def all_tables(self) -> list[Grid]:
         """Each sheet, or each of the tables that stand below one another on it."""
         sheets, text = self.content.sheets, self.content.text
         if not sheets and text is not None:
@@ -65,29 +67,47 @@ class Source:
         titles, chosen = [sheet.title for sheet in sheets if sheet.title], self.reading.sheet
         if chosen is not None and titles and chosen not in titles:
             raise InputError(f'there is no sheet "{chosen}"{suggestion(chosen, titles)}')
-        return [table for sheet in sheets if sheet.rows for table in cut_into_tables(sheet, self.reading.kind)]
+        return [grid for sheet in sheets if sheet.rows for grid in tables_of(sheet, self.reading.kind)]
 
     @property
-    def tables(self) -> list[Sheet]:
+    def tables(self) -> list[Grid]:
         """None where the content is bare numbers."""
         return [] if self.numbers else self.all_tables
 
     @cached_property
-    def candidates(self) -> list[Sheet]:
+    def candidates(self) -> list[Grid]:
         """The tables that may hold the operations."""
         return [
-            table for table in self.tables if self.reading.sheet is None or table.title in (self.reading.sheet, None)
+            grid for grid in self.tables if self.reading.sheet is None or grid.sheet.title in (self.reading.sheet, None)
         ]
 
     @cached_property
-    def operations(self) -> tuple[Sheet, Header] | None:
-        """The table whose header names a job, a machine and a time."""
-        found = [(table, header) for table in self.candidates if (header := header_of(table, self.reading.kind))]
+    def operations(self) -> Grid | None:
+        """The table whose header names a job, a machine and a time; or else one of a single product."""
+        found = [grid for grid in self.candidates if grid.kind is OPERATIONS]
+        found = found or [grid for grid in self.candidates if grid.kind is ONE_PRODUCT]
         if len(found) > 1:
-            (one, _), (other, _) = found[:2]
+            one, other = (grid.sheet for grid in found[:2])
             advice = "choose one with --sheet" if one.title != other.title else "keep one"
-            raise InputError(f"{one.name} and {other.name} both list operations; {advice}")
+            raise InputError(
+                f'{one.name} and {other.name} both list operations; {advice}, or join them under a "job" column'
+            )
         return found[0] if found else None
+
+    @cached_property
+    def matrices(self) -> list[Grid]:
+        """The tables that may have a row for each job, since they are of no known kind."""
+
+        def may_be_one(grid: Grid) -> bool:
+            labels = grid.header.row.cells
+            if is_title(grid.header.row) or (grid.kind and (grid.kind is not PRODUCTS or sum(map(bool, labels)) < 4)):
+                return False
+            if all(map(is_harmless, labels[1:])):
+                return False
+            is_about_jobs = all(map(is_numeric, labels[1:])) and (len(self.tables) == 1 or grid.subject)
+            return bool(is_about_jobs) or not begins_from_to_matrix(grid.matrix, 0)
+
+        return list(filter(may_be_one, self.tables))
 
     def require_chosen_headers(self) -> None:
         """A slip in --column must not pass for a correction."""
@@ -102,10 +122,24 @@ class Source:
         if document is not None:
             objects = document if isinstance(document, list) else [document]
             return [key for entry in objects if isinstance(entry, dict) for key in entry]
-        headers = [header.row for table in self.tables if (header := best_header(table, self.reading.kind))]
-        rows = [*headers, *(row for table in self.tables for row in table.rows[:MOST_TITLE_ROWS])]
-        names = re.findall(r"\b(\w++)\s*+=", self.content.text or "")
-        return [*names, *(cell for row in rows for cell in row.cells if cell)]
+        labels = re.findall(r"\b(\w++)\s*+=", self.content.text or "")
+        for grid in self.tables:
+            rows = [grid.header.row, *grid.sheet.rows[:MOST_TITLE_ROWS], *grid.sheet.rows[-MOST_TITLE_ROWS:]]
+            labels += [*(cell for row in rows for cell in row.cells if cell), *grid.captions]
+        return labels
+
+
+class Layout(NamedTuple):
+    """``read`` gives the shop if the whole file fits, and None if the file is clearly not of this layout.
+
+    It raises `InputError` for a file that looks like its own but has a fault. ``name`` is what `--layout` takes.
+    Where several layouts fit, a file name that ends in ``suffix`` speaks for this one.
+    """
+
+    name: str
+    description: str
+    read: Callable[[Source], Instance | None]
+    suffix: str | None = None
 
 
 def reading_options(

@@ -1,14 +1,18 @@
 """The kinds of table, and the words that people and planning systems put above their columns.
 
 A synonym is a header in small letters, without its spaces and punctuation. Plurals, units and words such as "name",
-"id" and "time" need no entry.
+"id" and "time" need no entry. The synonyms of the shop's own fields are in the table of fields.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 
-#: What `--column` calls a column that is to be left out.
+from cpmodels._result.fields import FIELDS, keys_of
+from graph_eval import Instance, Job, Machine, Operation
+from graph_eval.shop.links import Hold, Link
+
+#: What `--column` calls a column, a row or a table that is to be left out.
 IGNORE = "ignore"
 
 
@@ -30,139 +34,156 @@ class Kind:
     def fields(self) -> dict[str, str]:
         """The field of each word."""
         pairs = [*self.fallbacks.items(), *reversed(list(self.synonyms.items()))]
-        return {word: name for name, words in pairs for word in words.split()}
+        return {word: name for name, words in pairs for word in [name.replace("_", ""), *words.split()]}
+
+
+@lru_cache(maxsize=64)
+def as_told(kind: Kind, operations: Kind) -> Kind:
+    """A kind with those of the user's own headers that concern it."""
+    chosen = {header: name for header, name in operations.chosen.items() if name in (IGNORE, *kind.synonyms)}
+    return replace(kind, chosen=chosen) if chosen else kind
+
+
+def _columns(*parts: type) -> dict[str, str]:
+    fields = (field for part in parts for field in FIELDS[part])
+    return {
+        field.key: field.headers for field in fields if field.key != "name" and field.type not in ("parts", "label")
+    }
 
 
 #: The fields that hold a time: of the operation itself, and of what comes before or after it.
 DURATIONS = ("duration", "min", "suggested", "max")
-TIMES = (*DURATIONS, "transport", "max_wait", "setup", "transport_after", "max_wait_after")
+TIMES = (*keys_of(Operation, "time"), "transport_after", "max_wait_after")
 
-_JOB = "job product part item order article sku workpiece workorder"
-_MACHINE = "machine workstation station resource workcenter workcentre equipment"
-_OPERATION = "operation op task activity process name"
-_DURATION = "duration time processingtime processtime proctime runtime operationtime optime machinetime p"
-_QUANTITY = (
-    "quantity qty copies quantitypercycle qtypercycle demand demandqty demandquantity orderqty orderquantity pieces "
-    "pcs piecespercycle partspercycle unitspercycle percycle numberofpieces numberofparts requiredqty "
-    "requiredquantity productionquantity plannedquantity menge stückzahl bedarf cantidad quantité ilość"
-)
-_PALLETS = "pallets pallet fixtures carriers palletlimit numberofpallets numberoffixtures palletcount"
-_COUNT = (
-    "count machinecount numberofmachines noofmachines nrofmachines nomachines nummachines nmachines nbmachines "
-    "machineqty machinequantity qtymachines parallelmachines identicalmachines availablemachines machinesavailable "
-    "machineunits "
-    "parallelunits numberofunits numberofstations stationcount resourcecount numberofresources anzahlmaschinen"
-)
-_VEHICLE = (
-    "vehicle robot agv hoist crane carriedby movedby transportedby broughtby deliveredby transporter "
-    "transportresource transportvehicle fahrzeug roboter"
-)
-_SETUP = "setup changeover machinesetup preparation prep rüstzeit ruestzeit przezbrojenie"
+_JOB = "product part item order article sku workpiece workorder"
+_MACHINE = "workstation station resource workcenter workcentre equipment"
+_OPERATION = "op task activity process name"
 _UNIT = "unit timeunit unitoftime uom timeuom unitofmeasure durationunit einheit zeiteinheit"
-_CYCLES = "cyclesinshop cyclesintheshop"
+_PREDECESSOR = (
+    "predecessor pred precedence precededby preceding immediatepredecessor prerequisite dependson dependency "
+    "dependencies after startafter startsafter follows comesafter previous prev previousop previousoperation "
+    "previousstep previoustask prevop precedingtask precedingoperation predecessortask predecessoroperation "
+    "predecessorop predecessorstep predecessorjob vorgänger"
+)
+_SUCCESSOR = (
+    "successor succ immediatesuccessor followedby precedes before next nextop nextoperation nextstep nexttask "
+    "goesinto feeds assembledinto successortask successoroperation nachfolger"
+)
+_OF_OPERATIONS = _columns(Operation)
 
 OPERATIONS = Kind(
     "operations",
     {
         "job": _JOB,
-        "machine": _MACHINE,
         "operation": _OPERATION,
-        "step": "step seq sequence position pos stage routestep operationsequence opseq oprseq operseq",
-        "duration": _DURATION,
-        "min": "min minimum optimistic shortest fastest lower low lowerbound bestcase",
-        "suggested": "suggested mostlikely likely nominal normal expected typical standard usual mode",
-        "max": "max maximum pessimistic longest slowest upper high upperbound worstcase",
-        "cost": "cost price crashcost hurrycost unitcost costperunit",
-        "transport": "transport transfer travel transit move transportation transportzeit",
-        "quantity": _QUANTITY,
-        "pallets": _PALLETS,
-        "max_wait": "maxwait maximumwait maxwaiting maximumwaiting waitmax waitlimit waitinglimit maxdelay "
-        "maximumdelay maxlag maximumlag maxqueue maximumqueue queuelimit maxhold maxwartezeit",
-        "no_wait": "nowait zerowait",
-        "blocking": "blocking blocks blocked isblocking nobuffer nobufferafter bufferless",
-        "buffer": "buffer bufferafter buffersize buffercapacity bufferplaces outputbuffer hasbuffer puffer",
-        "transport_after": "transportafter",
-        "max_wait_after": "maxwaitafter",
-        "buffer_before": "bufferbefore inputbuffer",
-        "base_quantity": "basequantity baseqty basismenge",
-        "setup": _SETUP,
-        "needs": "needs operator worker tool tooling labour labor staff requires personnel requiredresource "
-        "secondaryresource additionalresource needsoperator operatorneeded operatorrequired requiredtool "
-        "requiredoperator toolrequired bediener werkzeug",
-        "vehicle": _VEHICLE,
-        "count": _COUNT,
-        "alternatives": "alternatives alternativemachine altmachine alternatemachine eligiblemachine "
-        "candidatemachine possiblemachine allowedmachine machineoptions alternativeresource alternateresource "
-        "alternativeworkcenter alternateworkcenter altworkcenter alternativeworkcentre alternativestation",
-        "alternative_time": "alternativetime alttime alternatetime alternativeduration altduration "
-        "alternativeprocessingtime altprocessingtime",
-        "route": "route routing machinesequence machineorder machineroute",
+        "step": "seq sequence position pos routestep operationsequence operationseq opseq oprseq operseq",
+        **_columns(Operation, Job, Machine, Instance),
+        "machine": _MACHINE,
+        # These say in other words what the fields above say.
+        "no_wait": "zerowait",
+        "transport_after": "",
+        "max_wait_after": "",
+        "buffer_before": "inputbuffer",
+        "base_quantity": "baseqty basismenge",
+        "alternatives": "alternativemachine altmachine alternatemachine eligiblemachine candidatemachine "
+        "possiblemachine allowedmachine machineoptions alternativeresource alternateresource alternativeworkcenter "
+        "alternateworkcenter altworkcenter alternativeworkcentre alternativestation",
+        "alternative_time": "alttime alternatetime alternativeduration altduration alternativeprocessingtime "
+        "altprocessingtime",
+        "alternative_setup": "altsetup alternatesetup",
+        "together": "",
+        "resource_type": "type kind category resourcekind resourcecategory resourceclass capacitycategory",
+        "id": "",
+        "route": "routing machinesequence machineorder machineroute",
+        "predecessors": _PREDECESSOR,
+        "successors": _SUCCESSOR,
         "unit": _UNIT,
-        "cycles_in_shop": _CYCLES,
-        "interleave": "interleave",
     },
-    (("job",), ("machine", "alternatives", "route"), (*DURATIONS, "route", "alternatives")),
+    (("job",), ("machine", "alternatives", "together", "route"), (*DURATIONS, "route", "alternatives")),
     {
-        "job": "billofmaterial material productionorder shoporder mo wo component model auftrag produkt artikel "
-        "teil trabajo producto pieza produit pièce zlecenie zadanie",
-        "machine": "wc workctr mach mc machinegroup machinetype resourcegroup resourcegrp tank maschine "
-        "arbeitsplatz máquina maquina poste macchina maszyna stanowisko",
+        "job": "billofmaterial material productionorder shoporder mo wo component model recipe assay protocol sample "
+        "auftrag produkt artikel teil trabajo producto pieza produit pièce zlecenie zadanie",
+        "machine": "wc workctr mach mc machinegroup machinetype resourcegroup resourcegrp tank bath instrument device "
+        "maschine arbeitsplatz máquina maquina poste macchina maszyna stanowisko",
         "operation": "oper opn vorgang arbeitsgang operación opération operacja",
-        "step": "operationorder operationindex opindex taskorder steporder schritt reihenfolge étape paso krok",
-        "duration": "cycletime run unittime piecetime machining runhours stdtime pt dur dauer zeit "
+        "step": "stage phase operationorder operationindex opindex taskorder steporder schritt reihenfolge étape paso "
+        "krok",
+        "duration": "cycletime run unittime piecetime machining stdtime pt dur dwell soak immersion dauer zeit "
         "bearbeitungszeit stückzeit tiempo duración duracion durée duree temps durata czas",
     },
 )
+ONE_PRODUCT = replace(OPERATIONS, needs=(("machine", "alternatives", "together"), (*DURATIONS, "alternatives")))
 BETWEEN = Kind(
     "setups or travel times",
     {
         "machine": _MACHINE,
-        "vehicle": _VEHICLE,
-        "from": "from fromjob fromproduct frompart fromitem previous previousjob previousproduct predecessor "
+        "vehicle": f"{_OF_OPERATIONS['vehicle']} operator worker",
+        "from": "fromjob fromproduct frompart fromitem previous previousjob previousproduct predecessor "
         "frommachine fromstation fromtank origin source von",
-        "to": "to tojob toproduct topart toitem next nextjob nextproduct successor tomachine tostation totank "
+        "to": "tojob toproduct topart toitem next nextjob nextproduct successor tomachine tostation totank "
         "destination target nach",
-        "time": f"time duration travel transport transfer move emptytravel zeit dauer {_SETUP}",
+        "time": f"duration travel transport transfer move emptytravel zeit dauer setup {_OF_OPERATIONS['setup']}",
         "unit": _UNIT,
     },
     (("from",), ("to",), ("time",)),
 )
-MACHINES = Kind(
-    "machines",
-    {"machine": _MACHINE, "count": f"{_COUNT} number howmany units quantity qty anzahl"},
-    (("machine",), ("count",)),
-    {"count": "capacity"},
+
+
+def _point(end: str, synonyms: str) -> dict[str, str]:
+    """The columns of one end of a link or a hold, such as "from job" and "from step"."""
+    nouns = {"_job": _JOB, "": "step operation op task", "_at": "event point", "_plus": "offset"}
+    columns = {end + part: " ".join(end + noun for noun in words.split()) for part, words in nouns.items()}
+    return columns | {end: f"{columns[end]} {synonyms}"}
+
+
+_POINTS = {"job": _JOB, "step": "operation op task activity", "unit": _UNIT}
+_POINTS |= _point("from", _PREDECESSOR.replace(" after ", " ")) | _point("to", "until successor next")
+HOLDS = Kind(
+    "holds",
+    _POINTS | _columns(Hold) | {"resource": "operator worker tool fixture"},
+    (("resource",), ("from", "step"), ("to", "step"), ("job", "from_job", "to", "amount")),
 )
-VEHICLES = Kind(
-    "vehicles",
-    {"vehicle": _VEHICLE, "count": "count number howmany units quantity qty fleet fleetsize numberofvehicles anzahl"},
-    (("vehicle",), ("count",)),
+LINKS = Kind("links", _POINTS | _columns(Link), (("from", "from_job"), ("to", "to_job", "step", "job")))
+EQUIPMENT = Kind(
+    "machines",
+    {
+        "machine": _MACHINE,
+        "vehicle": _OF_OPERATIONS["vehicle"],
+        "needs": "operator worker tool fixture",
+        **_columns(Machine),
+        "count": f"{_columns(Machine)['count']} number howmany units quantity qty fleet fleetsize numberofvehicles "
+        "headcount people anzahl",
+    },
+    (("machine", "vehicle", "needs"), tuple(_columns(Machine))),
+    {"machine": OPERATIONS.fallbacks["machine"]},
 )
 PRODUCTS = Kind(
-    "quantities", {"job": _JOB, "quantity": _QUANTITY, "pallets": _PALLETS}, (("job",), ("quantity", "pallets"))
+    "quantities", {"job": _JOB, **_columns(Job)}, (("job",), tuple(_columns(Job))), {"job": "recipe assay protocol"}
 )
-SETTINGS = Kind("settings", {"setting": "setting parameter option key", "value": "value"}, (("setting",), ("value",)))
+SETTINGS = Kind("settings", {"setting": "parameter option key", "value": ""}, (("setting",), ("value",)))
+#: A header is of the first kind that it fits.
+KINDS = (OPERATIONS, BETWEEN, ONE_PRODUCT, HOLDS, LINKS, EQUIPMENT, PRODUCTS, SETTINGS)
 #: What the rows of a table of settings may be called.
-SHOP_SETTINGS = Kind("shop", {"cycles_in_shop": _CYCLES, "interleave": "interleave", "time_unit": _UNIT}, ())
+SHOP_SETTINGS = Kind("shop", {**_columns(Instance), "time_unit": _UNIT}, ())
 SCHEDULE = Kind(
     "schedule",
     {
         "operation": _OPERATION,
         "job": _JOB,
         "machine": _MACHINE,
-        "position": "position",
-        "start": "start begin",
-        "duration": _DURATION,
-        "end": "end finish",
-        "hurried_by": "hurriedby",
-        "cycle_time": "cycletime cycle t takt period",
-        "status": "status",
-        "vehicle": "vehicle",
-        "pick_up": "pickup",
-        "leaves": "leaves",
-        "place": "place",
-        "rotation": "rotation",
-        "unit": "unit",
+        "position": "",
+        "start": "begin",
+        "duration": _OF_OPERATIONS["duration"],
+        "end": "finish",
+        "hurried_by": "",
+        "cycle_time": "cycle t takt period",
+        "status": "",
+        "vehicle": "",
+        "pick_up": "",
+        "leaves": "",
+        "place": "",
+        "rotation": "",
+        "unit": "",
     },
     (("operation",), ("start", "position", "machine")),
 )

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import re
 import sys
 import time
 import warnings
@@ -33,6 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(options: Namespace) -> int:
     # Imported only now, so that --help and usage errors come at once.
+    from cpmodels._files.account import messages_of
     from cpmodels._solve.result_files import UnsavedWarning
     from cpmodels.cli._console import tell, watching_the_compiler
     from graph_eval import InfeasibleOrder, InputError, InputWarning
@@ -58,7 +60,10 @@ def _run(options: Namespace) -> int:
         except BrokenPipeError:
             raise
         except (InputError, InfeasibleOrder, OSError) as error:
-            tell(f"error: {error}")
+            for message in messages_of(error):
+                # A question has a line for each answer.
+                for line in re.split(r"\n(?=  --)", f"error: {message}"):
+                    tell(line)
             return BAD_INPUT
         except MemoryError:
             tell("error: there is not enough memory for this instance; try --method tabu")

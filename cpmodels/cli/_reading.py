@@ -1,5 +1,6 @@
 """The flags that say how to read an instance. The parser imports this, so it imports nothing heavy."""
 
+import sys
 from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +40,11 @@ def reading_keywords(options: Namespace) -> dict[str, Any]:
 
 
 def read_instance(options: Namespace) -> "Instance":
-    from cpmodels._files.instances import read
+    """Wherever anything was inferred, this says what was understood before any work begins."""
+    from cpmodels._files.instances import understand
+    from cpmodels._show.understanding import in_brief
 
-    return read(options.instance, **reading_keywords(options))
+    (understood,) = understand(options.instance, **reading_keywords(options))
+    for line in in_brief(understood):
+        print(line, file=sys.stderr)
+    return understood.instance

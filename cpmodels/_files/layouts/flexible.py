@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import accumulate
 
-from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.networks import chains_of
 from cpmodels._files.number_lines import Line, Numbers, Sizes, is_index, machine_numbers, require_count, require_sizes
-from cpmodels._files.source import Source
+from cpmodels._files.source import Layout, Source
 from graph_eval import Alternative, InputError, Instance, Job, Operation
 from graph_eval.shop.links import Link, Point
 

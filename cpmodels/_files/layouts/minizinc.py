@@ -4,16 +4,15 @@ import re
 from typing import Any
 
 from cpmodels._files.labels import quoted
-from cpmodels._files.layouts.layout import Layout
-from cpmodels._files.layouts.named_matrices import declared_size, shop_of_matrices, subject_of
+from cpmodels._files.layouts.named_values import declared_size, shop_of_matrices, subject_of
 from cpmodels._files.number_lines import is_index
-from cpmodels._files.source import Source
+from cpmodels._files.source import Layout, Source
 from graph_eval import InputError, Instance
 from graph_eval.shop.errors import shorten
 
 _COMMENT = re.compile(r"(?:%|(?<!:)//)[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _ASSIGNMENT = re.compile(r"\s*+(?:[^=:]*+:)?\s*+([A-Za-z_]\w*+)\s*+=(.*)", re.DOTALL)
-_ARRAY = re.compile(r"(?:array([12])d\s*\(([^\[]*))?\[(.*)\]\s*\)?", re.DOTALL)
+_ARRAY = re.compile(r"(?:array([123])d\s*\(([^\[]*))?\[(.*)\]\s*\)?", re.DOTALL)
 _OPL_TUPLES = re.compile(r"=\s*+[\[{][\s\[{]*+#?<")
 _SPACED_NUMBERS = re.compile(r"[\d\s.]+")
 _RANGE = re.compile(r"(\d{1,9})\s*\.\.\s*(\w+)")
@@ -62,10 +61,11 @@ def _array(key: str, text: str, scalars: dict[str, Any], may_fold: bool) -> list
     if "|" in body or "[" in body:
         return [_items(row) for row in re.split(r"\||\]\s*,?|\[", body) if row.strip()]
     items = _items(body)
-    if dimensions != "2" and not may_fold:
+    is_flat = dimensions not in ("2", "3")
+    if is_flat and not may_fold:
         return items
     rows = _row_count(index_sets or "", scalars, len(items))
-    if not rows and dimensions != "2":
+    if not rows and is_flat:
         return items
     if not rows or not items or len(items) % rows:
         cause = f"do not make {rows} equal rows" if rows else 'have no number of rows; add "n_jobs = ...;"'

@@ -1,12 +1,11 @@
 """OR-Library's layout: for each job a line of pairs, a machine and its time. The line of sizes may be missing."""
 
-from cpmodels._files.account import note
+from cpmodels._files.account import note, question
 from cpmodels._files.files import warn
 from cpmodels._files.layouts.flexible import are_flexible_jobs
-from cpmodels._files.layouts.layout import Layout
 from cpmodels._files.layouts.matrices import numbered_shop, visit_each_machine_once
 from cpmodels._files.number_lines import Line, Numbers, Sizes, is_index, require_count, require_sizes
-from cpmodels._files.source import Source
+from cpmodels._files.source import Layout, Source
 from graph_eval import InputError, Instance
 
 _IF_MEANT = 'if that is meant, end each job with "-1 -1"'
@@ -23,6 +22,7 @@ def _with_sizes(source: Source) -> Instance | None:
     sizes, lines = require_sizes(numbers.sizes, numbers.lines[0]), numbers.lines[1:]
     if len(sizes.extras) == 1 and (not sizes.extras[0].isdigit() or are_flexible_jobs(lines, sizes.jobs)):
         return None  # That is a flexible shop's mean number of machines.
+    lines = _machines_first(lines, source, sizes.machines)
     if _are_terminated(lines):
         routes = _terminated_routes(lines)
         require_count(routes, sizes)
@@ -37,7 +37,8 @@ def _without_sizes(source: Source) -> Instance | None:
     numbers = source.numbers
     if not numbers or (len(numbers.lines[0].words) < 4 and not source.reading.layout) or len(numbers.labels) == 2:
         return None
-    routes = _terminated_routes(numbers.lines) if _are_terminated(numbers.lines) else numbers.lines
+    lines = _machines_first(numbers.lines, source, None)
+    routes = _terminated_routes(lines) if _are_terminated(lines) else lines
     for route in routes:
         _require_pairs(route)
     visits = {word for route in routes for word in route.words[::2]}
@@ -49,10 +50,36 @@ def _without_sizes(source: Source) -> Instance | None:
         )
     count = max((int(word) for word in visits if is_index(word)), default=1) + ("0" in visits)
     sizes = require_sizes(Sizes(routes[0].number, len(routes), count, []), routes[0])
-    if routes is numbers.lines:
+    if routes is lines:
         _require_whole_routes(routes, sizes, numbers.ends_in_newline)
     note(f"there is no line of sizes, so the lines were read as {len(routes)} jobs, in pairs of machine and time")
     return _shop(source, numbers, routes, count)
+
+
+def _machines_first(lines: list[Line], source: Source, count: int | None) -> list[Line]:
+    """Some files have each time before its machine."""
+    if any(len(line.words) % 2 for line in lines):
+        return lines
+    if source.reading.is_time_first:
+        return [Line(number, [words[place ^ 1] for place in range(len(words))]) for number, words in lines]
+    machines, times = ({word for line in lines for word in line.words[first::2]} - {"-1"} for first in (0, 1))
+    are_known = (
+        all(is_index(word) and int(word) <= count for word in machines)
+        if count
+        else visit_each_machine_once([machines])
+    )
+    if (
+        not are_known
+        and visit_each_machine_once([times])
+        and len(times) == (count or len(times))
+        and not source.reading.layout
+    ):
+        doubt = f"line {lines[0].number}: only the second number of each pair can be one of {len(times)} machines"
+        readings = {"--layout time-first": "each time stands before its machine"}
+        raise InputError(
+            question(doubt, readings | ({} if count else {"--layout bare-pairs": "the machine comes first"}))
+        )
+    return lines
 
 
 def _has_sizes_of_the_rest(numbers: Numbers) -> bool:

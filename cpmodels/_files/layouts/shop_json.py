@@ -5,8 +5,7 @@ from typing import Any
 
 from cpmodels._files.account import checked, fault, stop_at_faults
 from cpmodels._files.json_text import exactly, items, members, require_known_format
-from cpmodels._files.layouts.layout import Layout
-from cpmodels._files.source import Source
+from cpmodels._files.source import Layout, Source
 from cpmodels._result.fields import document, keys_of
 from graph_eval import InputError, Instance, Job, Operation, Setup
 from graph_eval.shop.errors import shorten

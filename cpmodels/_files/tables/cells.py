@@ -1,66 +1,17 @@
-"""Cells that are no number: yes and no, buffers, and the names of operators and vehicles."""
+"""Cells that are no number: yes and no, and the names of machines, operators and vehicles."""
 
 import re
 from collections.abc import Iterable
 
 from cpmodels._files.labels import words
-from cpmodels._files.sheets import NOTHING, Broken
+from cpmodels._files.sheets import NO, YES, Broken
 from graph_eval import InputError
 from graph_eval.shop.errors import shorten
 
-YES = frozenset(
-    [
-        "yes",
-        "y",
-        "true",
-        "t",
-        "x",
-        "1",
-        "1.0",
-        "on",
-        "ja",
-        "j",
-        "wahr",
-        "oui",
-        "vrai",
-        "si",
-        "sí",
-        "verdadero",
-        "tak",
-        "prawda",
-        "✓",
-        "✔",
-        "☑",
-    ]
-)
-NO = (
-    frozenset(
-        [
-            "no",
-            "n",
-            "false",
-            "f",
-            "0",
-            "0.0",
-            "off",
-            "none",
-            "n/a",
-            "null",
-            "nan",
-            "nein",
-            "falsch",
-            "non",
-            "faux",
-            "falso",
-            "nie",
-            "fałsz",
-            "☐",
-        ]
-    )
-    | NOTHING
-)
-#: No limit, in a column of maximum waits or of buffers.
+#: No limit, in a column of maxima, waits or buffers.
 UNLIMITED = frozenset(["inf", "infinite", "infinity", "unlimited", "∞", "any", "no limit", "n/a", "null", "nan"])
+#: In the column of machines, for a step that only takes time.
+WITHOUT_MACHINE = re.compile(r"[(<\[]?(none|no[ _-](machine|resource|station)|n/a|null|nan|keine|[-–—]+)[)>\]]?", re.I)
 
 _QUOTED = re.compile(r'"((?:[^"]|"")*+)"')
 _QUOTED_LIST = re.compile(rf"{_QUOTED.pattern}(?: *+[;,|/] *+{_QUOTED.pattern})*+")
@@ -69,7 +20,7 @@ _CHOICE = re.compile(r"\|| / | or ")
 _NOT_A_NAME = ("needs", "need", "needed", "requires", "required", "by", "uses")
 _NO_NAME = NO - {"n", "f"}
 # Whatever makes a reader see more in a cell than one name.
-_SPECIAL = re.compile(r'[;,|/+&\n>→]| or | and |^["\[({#]|^[\d.]+$')
+_SPECIAL = re.compile(r'[;,|/+&\n>→(]| (or|and|with) |^["\[{#]|^[\d.]+$', re.IGNORECASE)
 
 
 def yes_or_no(cell: str, what: str) -> bool:
@@ -80,12 +31,7 @@ def yes_or_no(cell: str, what: str) -> bool:
 
 
 def has_buffer(cell: str) -> bool:
-    said = cell.lower()
-    if said.isdigit() and said.strip("0") not in ("", "1"):
-        raise InputError(
-            f"a buffer of {cell} places cannot be modelled; write 0 for no buffer, or nothing for one that never fills"
-        )
-    return said != "no buffer" and (said in UNLIMITED or yes_or_no(cell, "buffer"))
+    return cell.lower() != "no buffer" and (cell.lower() in UNLIMITED or yes_or_no(cell, "buffer"))
 
 
 def is_blocking(cell: str) -> bool:
@@ -103,13 +49,10 @@ def resources(cell: str, label: str, is_flag: bool) -> list[str]:
         return [" ".join(said) or "operator"]
     if _CHOICE.search(cell):
         raise InputError(
-            f"{shorten(label)} offers a choice, {shorten(cell)}, but only machines can be chosen; name one"
+            f"{shorten(label)} offers a choice, {shorten(cell)}, but only machines can be chosen; name one, or a pool "
+            "that has a capacity in a table of resources"
         )
     return [name for part in _BETWEEN_NEEDS.split(cell) if (name := part.strip())]
-
-
-def are_flags(cells: Iterable[str]) -> bool:
-    return all(cell.lower() in YES or cell.lower() in NO for cell in cells)
 
 
 def quoted_names(cell: str) -> list[str] | None:
@@ -119,15 +62,17 @@ def quoted_names(cell: str) -> list[str] | None:
     return [name.replace('""', '"') for name in _QUOTED.findall(cell)]
 
 
-def as_cell(names: Iterable[str], may_be_number: bool = False, always_quoted: bool = False) -> str | None:
+def as_cell(names: Iterable[str], may_be_number: bool = False, always_quoted: bool = False) -> str:
     """The cell that reads back as these names."""
+
+    def is_plain(name: str) -> bool:
+        is_special = _SPECIAL.search(name) or WITHOUT_MACHINE.fullmatch(name) or name.lower() in YES | NO
+        return (may_be_number and name.isdigit()) or not is_special
+
     names = list(names)
-    is_plain = (
-        (may_be_number and name.isdigit()) or not (_SPECIAL.search(name) or name.lower() in YES | NO) for name in names
-    )
-    if always_quoted or not all(is_plain):
+    if always_quoted or not all(map(is_plain, names)):
         names = ['"' + name.replace('"', '""') + '"' for name in names]
-    return "; ".join(names) or None
+    return "; ".join(names)
 
 
 def shown(cell: str) -> str:

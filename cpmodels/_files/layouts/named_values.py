@@ -7,10 +7,11 @@ from typing import Any
 from cpmodels._files.account import note, used
 from cpmodels._files.files import located, warn
 from cpmodels._files.headers import flag
-from cpmodels._files.labels import folded, is_ignored, matrix_subject, meaning, quoted
+from cpmodels._files.labels import chosen_field, folded, matrix_subject, may_change_the_shop, meaning, quoted
+from cpmodels._files.layouts.matrices import visit_each_machine_once
 from cpmodels._files.number_lines import is_index
 from cpmodels._files.source import Source
-from cpmodels._files.vocabulary import DURATIONS, IGNORE, TIMES, Kind
+from cpmodels._files.vocabulary import DURATIONS, IGNORE, Kind
 from graph_eval import InputError, Instance, Job, Operation
 from graph_eval.shop.errors import shorten
 from graph_eval.shop.instance import MAX_OPERATIONS
@@ -21,19 +22,7 @@ _SIZES = {
     "machines": re.compile(_COUNT.format("machine|mach|res|resource") + "|m"),
 }
 _HARMLESS = re.compile(_COUNT.format("task|op|operation") + "|size|name|instance")
-_CHANGES_THE_SHOP = (
-    *TIMES,
-    "quantity",
-    "pallets",
-    "blocking",
-    "buffer",
-    "no_wait",
-    "count",
-    "needs",
-    "vehicle",
-    "cycles_in_shop",
-    "interleave",
-)
+_NAMING = (None, IGNORE, "job", "machine", "operation", "step", "id", "cost", "unit", "resource_type", *DURATIONS)
 
 
 def is_matrix(value: Any) -> bool:
@@ -56,10 +45,14 @@ def shop_of_matrices(values: Mapping[str, Any], source: Source) -> Instance | No
     """Row j of each matrix is job j, and column k its step k. Times alone are a flow shop."""
     kind = source.reading.kind
     keys = {"times": list[str](), "machines": list[str]()}
-    matrices = [key for key, value in values.items() if is_matrix(value) and not is_ignored(key, kind)]
+    matrices = [key for key, value in values.items() if is_matrix(value) and chosen_field(key, kind) != IGNORE]
     for key in sorted(matrices, key=lambda key: folded(key) not in kind.chosen):
         if (subject := subject_of(key, kind)) and not any(folded(other) in kind.chosen for other in keys[subject]):
             keys[subject].append(key)
+    if len(matrices) == 1 and _are_pairs(values[matrices[0]], values, is_named=bool(keys["times"])):
+        used(f"key {shorten(matrices[0])}", "pairs of machine and time")
+        routes = [list(zip(row[::2], row[1::2], strict=True)) for row in values[matrices[0]]]
+        return shop_of_routes(routes, values, matrices, source)
     if not keys["times"] and not (keys["machines"] and len(matrices) > 1):
         return None
     unknown = [key for key in matrices if key not in keys["times"] + keys["machines"]]
@@ -86,9 +79,23 @@ def shop_of_matrices(values: Mapping[str, Any], source: Source) -> Instance | No
     return shop_of_routes(routes, values, [*keys["times"], *keys["machines"]], source)
 
 
+def _are_pairs(rows: list[list[Any]], values: Mapping[str, Any], is_named: bool) -> bool:
+    """Whether one matrix has a machine and a time for each step. One that is named as the times must prove it."""
+    if any(len(row) % 2 for row in rows):
+        return False
+    size, width = declared_size(values, "machines"), max(map(len, rows))
+    are_routes = any(visit_each_machine_once(map(str, row[first::2]) for row in rows) for first in (0, 1))
+    return (width == 2 * size[1] and (are_routes or not is_named)) if size else are_routes and not is_named
+
+
 def shop_of_routes(routes: list[Any], values: Mapping[str, Any], taken: Collection[str], source: Source) -> Instance:
     """Each route is a list of (machine, time). The other ``values`` may give the sizes and the name."""
-    routes = [[(_machine(machine), time) for machine, time in route] for route in routes]
+    routes = [[pair[::-1] for pair in route] for route in routes] if source.reading.is_time_first else routes
+    # Short routes are filled up with steps that have neither a machine nor a time.
+    routes = [
+        [(_machine(m), time) for m, time in route if m not in (-1, None) or time not in (-1, 0, None)]
+        for route in routes
+    ]
     visited = {machine for route in routes for machine, _ in route}
     names = [machine for machine in visited if isinstance(machine, str)]
     if names and any(type(machine) is int for machine in visited):
@@ -158,14 +165,15 @@ def _account_for_others(others: Mapping[str, Any], kind: Kind) -> None:
     sizes = [size[0] for what in _SIZES if (size := declared_size(others, what))]
     ignored = [key for key in others if key not in (*sizes, "time_unit") and not _HARMLESS.fullmatch(folded(key))]
     for key in ignored:
-        field = meaning(key, kind).field
-        if field in _CHANGES_THE_SHOP and field not in DURATIONS and others[key]:
+        field, has_data = meaning(key, kind).field, isinstance(others[key], list | dict)
+        is_binding = field not in _NAMING or (field != IGNORE and has_data and may_change_the_shop(key) and not field)
+        if is_binding and re.search(r"[1-9a-z]", str(others[key])[:100_000].replace("None", "").replace("False", "")):
             raise InputError(
                 f"{shorten(key)} would change the shop, but this layout has only machines and times; "
                 f"put it in a table or in our own JSON, or give {flag(IGNORE, key)}"
             )
     if ignored:
-        has_data = any(isinstance(others[key], list) and not is_ignored(key, kind) for key in ignored)
+        has_data = any(isinstance(others[key], list) and not chosen_field(key, kind) for key in ignored)
         (warn if has_data else note)(f"ignoring {quoted(ignored, len(ignored))}")
 
 
