@@ -50,7 +50,6 @@ def balanced_options(
 def chosen_machines(rules: Rules, options: list[int]) -> list[int]:
     """Each operation's machine under these options."""
     machines = [task.machine for task in rules.instance.operations]
-    for (op, units), option in zip(rules.choices, options, strict=True):
-        if rules.resources[units[option]].kind == "machine":
-            machines[op] = units[option]
+    for op, choice in rules.machine_choices.items():
+        machines[op] = rules.choices[choice].resources[options[choice]]
     return machines

@@ -1,6 +1,6 @@
 """Pieces that run through the shop without a wait. One start for each then gives all times, and so an order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -8,15 +8,30 @@ import numpy as np
 from graph_eval.graph.event_arcs import Ring, order_of
 from graph_eval.graph.kernel_layout import Floats, Ints
 from graph_eval.rules.rules import Rules
-from graph_eval.rules.structure import EventArc, end_of, is_met, start_of
+from graph_eval.rules.structure import Condition, EventArc, Pick, end_of, is_met, start_of
 from graph_eval.search.balancing import chosen_machines
 from graph_eval.shop.order import Order
 
 
 def piece_numbers(rules: Rules) -> list[int]:
     """Each operation's piece. A piece's operations have consecutive numbers."""
-    later_steps = {rules.owners[arc.head] for arc in rules.arcs if arc.kind == "route"}
-    return [count - 1 for count in accumulate(int(op not in later_steps) for op in range(rules.size))]
+    return [count - 1 for count in accumulate(int(task.step == 0) for task in rules.instance.operations)]
+
+
+def durations_of(rules: Rules) -> Iterator[tuple[int, int, int, Condition]]:
+    """Each operation with its least and its most duration, and again for each machine that narrows them."""
+    for op in range(rules.size):
+        yield op, rules.least[op], rules.most[op], ()
+    for op, by_unit in rules.timings.items():
+        choice = rules.machine_choices[op]
+        for option, unit in enumerate(rules.choices[choice].resources):
+            yield op, by_unit[unit].least, by_unit[unit].most, (Pick(choice, option, option + 1),)
+
+
+def ring_of_rotations(rotations: Sequence[Ring]) -> Ring:
+    """A resource's ring, given those of its groups of places."""
+    holds = [hold for ring in rotations for hold in ring.holds]
+    return Ring(holds, [cycle for ring in rotations for cycle in ring.cycles], rotations=rotations)
 
 
 def gap_tables(rules: Rules) -> tuple[Floats, list[int]]:

@@ -18,9 +18,16 @@ _MOST_PIECES = 100
 def has_no_wait_view(rules: Rules) -> bool:
     """Whether each step must follow the one before at once, and nothing but the pieces' starts is left to choose."""
     waits = [arc for arc in rules.arcs if arc.kind == "wait"]
-    if not waits or rules.choices or rules.shape.mixes:
+    if not waits or rules.choices or rules.shape.mixes or any(resource.is_pool for resource in rules.resources):
         return False
-    pieces = piece_numbers(rules)[-1] + 1
+    if len(rules.owners) > 2 * rules.size + len(rules.pickups) + (rules.gate is not None):
+        return False
+    if any(arc.kind in ("link", "hold") for arc in rules.arcs):
+        return False
+    piece = piece_numbers(rules)
+    if any(piece[rules.owners[hold.take]] != piece[rules.owners[hold.release]] for hold in rules.holds):
+        return False
+    pieces = piece[-1] + 1
     if not 2 <= pieces <= _MOST_PIECES or len(waits) < rules.size - pieces:
         return False
     transports = {arc.head: arc.lag for arc in rules.arcs if arc.kind in ("route", "move")}

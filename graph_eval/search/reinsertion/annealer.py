@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from graph_eval.graph.positive_cycles import Loop
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.stopping import Stop
@@ -114,16 +113,17 @@ class _Annealer:
         if best is None or (may_build and best.value > _POOR * self._graph.lower_bound):
             self._building = self._build(effort=_BUILDING_EFFORT * (1 + min(self.runs, 20)))
         elif not self._load(best):
+            self._network = self._layout.network()
             self._building = self._build(effort=_BUILDING_EFFORT)
         self.runs += 1
 
     def _load(self, best: Found) -> bool:
         """The order's own times guide the first labelling. On a large shop it would take seconds without them."""
         period = best.value * self._graph.rules.scale
-        times = self._graph.of(best.order).times(period)
-        if not isinstance(times, Loop):
-            self._labels.values[0, ::2] = self._layout.node_times(times.astype(float) / period.denominator)
-        return kernel.load(self._network, self._labels, self._journal, self._layout.slots_of(best.order))
+        times = np.asarray(self._graph.of(best.order).times(period), float) / period.denominator
+        self._labels.values[0, ::2] = self._layout.node_times(times)
+        slots = self._layout.slots_of(best.order, times, float(period))
+        return kernel.load(self._network, self._labels, self._journal, slots)
 
     def _anneal(self, iterations: float) -> None:
         done = int(self._state["work"])

@@ -4,18 +4,18 @@ import math
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from graph_eval.graph.event_arcs import Ring, decisions_of, order_of
+from graph_eval.graph.event_arcs import Ring, decisions_of, order_of, rotations_in
 from graph_eval.graph.kernel_layout import Floats
 from graph_eval.rules.load import demands
 from graph_eval.rules.rules import Rules
 from graph_eval.rules.structure import Condition, EventHold, Pick, end_of, start_of
 from graph_eval.runtime.stopping import Stop
-from graph_eval.search.pieces import gap_tables, piece_numbers
+from graph_eval.search.pieces import durations_of, gap_tables, piece_numbers, ring_of_rotations
 from graph_eval.search.reinsertion.kernel.layout import (
     ARC,
     CASE,
@@ -48,15 +48,28 @@ class Layout:
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         # The sort is stable, so a machine comes before the vehicle whose run depends on it.
-        self._groups = sorted((demand.holds for demand in demands(rules)), key=lambda holds: holds[0].operation)
+        groups = sorted((demand.holds for demand in demands(rules)), key=lambda holds: holds[0].operation)
+        numbers = {id(hold): number for number, hold in enumerate(rules.holds)}
+        #: For each hold, the one of the rules that it stands for.
+        self._in_rules: list[int] = []
+        self._groups, self._places = [], [resource.capacity for resource in rules.resources]
+        for holds in groups:
+            # A hold of no length takes no place of a pool. For that it gets a resource of its own, without places.
+            instants = [hold for hold in holds if _may_take_no_place(rules, hold)]
+            self._in_rules += [numbers[id(hold)] for hold in (*holds, *instants)]
+            passing = [hold._replace(resource=len(self._places)) for hold in instants]
+            self._groups.append([*holds, *passing])
+            self._places += [0] * bool(instants)
         self._holds = [hold for holds in self._groups for hold in holds]
         self._demand_of = [demand for demand, holds in enumerate(self._groups) for _ in holds]
-        numbers = {id(hold): number for number, hold in enumerate(rules.holds)}
-        self._in_rules = [numbers[id(hold)] for hold in self._holds]
-        self._in_network = {number: place for place, number in enumerate(self._in_rules)}
+        keys = (
+            (number, hold.resource >= len(rules.resources))
+            for number, hold in zip(self._in_rules, self._holds, strict=True)
+        )
+        self._in_network = {key: place for place, key in enumerate(keys)}
         serving = {(hold.operation, hold.resource): d for hold, d in zip(self._holds, self._demand_of, strict=True)}
         self._deciders = [serving[choice.operation, choice.resources[0]] for choice in rules.choices]
-        self._pulled = {arc.head for arc in rules.arcs}
+        self._pulled, self._takes = set(rules.pulled), {hold.take for hold in rules.holds}
         self._least = _least_durations(rules)
         self._node, self._offset = self._merge_events()
         self._picks: list[tuple[int, int, int]] = []
@@ -88,13 +101,20 @@ class Layout:
         """For each even node, the time of its first event."""
         return event_times[np.unique(self._node, return_index=True)[1]]
 
-    def slots_of(self, order: Order) -> Records:
-        """The slots that, taken one after the other, make this order."""
-        rows = []
-        for ring in decisions_of(self.rules, order).rings:
+    def slots_of(self, order: Order, event_times: Floats, period: float) -> Records:
+        """The slots that, taken one after the other, make this order. A pool's rotations are joined into one."""
+        rules, rows = self.rules, []
+        for resource, ring in zip(rules.resources, decisions_of(rules, order).rings, strict=True):
+            turns = list(zip(ring.holds, ring.cycles, strict=True))
+            if resource.is_pool:
+                rotations = rotations_in(resource, ring)
+                passing = [(h, True) for group in rotations if not group.places for h in group.holds]
+                holds = [self._in_network[key] for key in passing if key in self._in_network]
+                rows += [{"demand": self._demand_of[hold], "hold": hold, "previous": NONE} for hold in holds]
+                turns = _joined(rules, rotations, event_times / max(period, 1))
             previous, last_cycle = NONE, 0
-            for number, cycle in zip(ring.holds, ring.cycles, strict=True):
-                hold = self._in_network[number]
+            for number, cycle in turns:
+                hold = self._in_network[number, False]
                 demand = self._demand_of[hold]
                 rows.append({"demand": demand, "hold": hold, "previous": previous, "height": cycle - last_cycle})
                 previous, last_cycle = demand, cycle
@@ -106,19 +126,21 @@ class Layout:
         heights = placed["height"].astype(np.int64).tolist()
         # A ring is listed from behind its highest arc, which on a machine that does not mix cycles is the wrap.
         lasts = {self._holds[holds[d]].resource: d for d in np.argsort(heights, kind="stable").tolist()}
-        rings = [Ring((), ())] * len(self.rules.resources)
+        rotations: list[list[Ring]] = [[] for _ in self.rules.resources]
         for resource, last in lasts.items():
             members = [following[last]]
             while members[-1] != last:
                 members.append(following[members[-1]])
             cycles = accumulate((heights[demand] for demand in members[:-1]), initial=0)
-            rings[resource] = Ring([self._in_rules[holds[demand]] for demand in members], list(cycles))
-        return order_of(self.rules, rings)
+            ring = Ring([self._in_rules[holds[demand]] for demand in members], list(cycles), self._places[resource])
+            rotations[self.rules.holds[ring.holds[0]].resource].append(ring)
+        return order_of(self.rules, list(map(ring_of_rotations, rotations)))
 
     def _is_rigid(self, op: int) -> bool:
         """Whether the operation's end is always the same time after its start."""
         rules = self.rules
-        return op not in rules.timings and (end_of(op) not in self._pulled or rules.least[op] == rules.most[op])
+        has_one_duration = op not in rules.timings and (op not in self._pulled or rules.least[op] == rules.most[op])
+        return has_one_duration and end_of(op) not in self._takes
 
     def _merge_events(self) -> tuple[list[int], list[float]]:
         """Each event's even node, and how long after that it happens. A rigid operation needs only one."""
@@ -135,17 +157,11 @@ class Layout:
         rules = self.rules
         for arc in rules.arcs:
             yield arc.tail, arc.head, arc.lag, arc.height, arc.when
-        for op, holds in ((holds[0].operation, holds) for holds in self._groups):
-            if self._is_rigid(op) or rules.resources[holds[0].resource].kind != "machine":
-                continue
-            timings = [(self._least[op], rules.most[op], Condition())]
-            for hold in holds if op in rules.timings else ():
-                least, _, most = rules.timing(op, hold.resource)
-                timings.append((least, most, hold.when))
-            for shortest, longest, when in timings:
-                yield start_of(op), end_of(op), shortest, 0, when
-                if end_of(op) in self._pulled:
-                    yield end_of(op), start_of(op), -max(longest, self._least[op]), 0, when
+        for op, least, most, when in durations_of(rules):
+            if not self._is_rigid(op):
+                yield start_of(op), end_of(op), max(least, self._least[op]), 0, when
+                if op in self._pulled:
+                    yield end_of(op), start_of(op), -max(most, self._least[op]), 0, when
 
     def _links(self) -> list[tuple[_Link, float, list[tuple[float, Condition]]]]:
         """Each link with its weakest lag, and with stronger ones that all depend on the same choices."""
@@ -200,11 +216,15 @@ class Layout:
             arcs[by_owner],
             _records(DEMAND, list(self._demands(places[len(links) :], list(map(len, cases))))),
             holds_records,
-            _records(RESOURCE, [{"member": NONE, "mixes": resource.mixes} for resource in self.rules.resources]),
+            _records(RESOURCE, list(self._resources())),
             _records(CASE, [case for of_demand in cases for case in of_demand]),
             np.array(self._picks, PICK),
             gaps,
         )
+
+    def _resources(self) -> Iterator[dict[str, float]]:
+        for places, resource in zip_longest(self._places, self.rules.resources):
+            yield {"member": NONE, "places": places, "mixes": places > 1 or bool(resource and resource.mixes)}
 
     def _add_picks(self, picks: Sequence[Pick]) -> dict[str, float]:
         first = len(self._picks)
@@ -245,6 +265,26 @@ class Layout:
                 "hold": NONE,
                 "option": NONE,
             }
+
+
+def _may_take_no_place(rules: Rules, hold: EventHold) -> bool:
+    return rules.resources[hold.resource].is_pool and not (rules.least_length(hold) or rules.gap(hold, hold))
+
+
+def _joined(rules: Rules, rotations: Sequence[Ring], times_in_cycles: Floats) -> list[tuple[int, int]]:
+    """The turns of one rotation of all places. Each given one is cut where a cycle begins, and follows the last."""
+    turns, places_before = [], 0
+    for group in rotations:
+        takes = times_in_cycles[[rules.holds[hold].take for hold in group.holds]]
+        first = int((takes % 1).argmin())
+        shift = places_before - group.cycles[first] - math.floor(takes[first])
+        shifted = [(hold, cycle + shift) for hold, cycle in zip(group.holds, group.cycles, strict=True)]
+        if group.places:
+            turns += shifted[first:] + [(hold, cycle + group.places) for hold, cycle in shifted[:first]]
+        else:
+            turns += [turn for turn in shifted if not _may_take_no_place(rules, rules.holds[turn[0]])]
+        places_before += group.places
+    return turns
 
 
 def _least_durations(rules: Rules) -> list[float]:

@@ -43,8 +43,8 @@ DEMAND = _record(
 #: It needs its picks to be met. The gap from a to b is ``gaps[a.gap_row + b.gap_column]``.
 HOLD = _record(floats="delay length", signed="resource option first_pick stop_pick", unsigned="gap_row gap_column")
 
-#: ``member`` is any demand on its ring. ``load`` is the sum of the ring's least lengths and gaps.
-RESOURCE = _record(floats="load", signed="member mixes")
+#: ``member`` is any demand on its ring, whose heights add up to its ``places``, and its lengths and gaps to ``load``.
+RESOURCE = _record(floats="load places", signed="member mixes")
 
 #: Once its picks are met, an arc has this ``lag`` in place of the ``weakest``.
 CASE = _record(floats="lag weakest", signed="first_pick stop_pick", unsigned="arc_out arc_in")

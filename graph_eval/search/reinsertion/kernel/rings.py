@@ -41,7 +41,7 @@ def place(network: Network, slot: Record) -> None:
     resource = network.resources[hold.resource]
     demand.hold, demand.option, resource.member = slot.hold, hold.option, slot.demand
     if slot.previous == NONE:
-        resource.load = hold.length + _join(network, slot.demand, slot.demand, 1.0)
+        resource.load = hold.length + _join(network, slot.demand, slot.demand, resource.places)
         return
     previous = network.demands[slot.previous]
     resource.load += hold.length - _gap_after(network, previous)

@@ -48,7 +48,8 @@ def _scan(network: Network, labels: Labels, tree: Tree, depth: int, index: int, 
         to_end = max(values[demand.release] + hold.delay, values[demand.take] + hold.length)
         from_start = max(values[demand.take + 1], values[demand.release + 1] + hold.length - hold.delay)
         own_slack = -values[demand.take] - from_start
-        idle, longer = period - resource.load - hold.length, hold.length - demand.shortest
+        idle = resource.places * period - resource.load - hold.length if resource.places else np.inf
+        longer = hold.length - demand.shortest
         if resource.member == NONE:
             slack, waste = min(own_slack, idle), tree.style[0].length_weight * longer
             if slack >= -slop and min(slack, level.slack) - waste - level.waste > floor:
