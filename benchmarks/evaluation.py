@@ -2,6 +2,7 @@
 
 import resource
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -53,6 +54,10 @@ def one_call_seconds(evaluator: Evaluator, orders: list[Order]) -> float:
     return seconds(lambda: [evaluator.cycle_time(order) for order in lists]) / len(lists)
 
 
+def each_seconds(call: Callable[[Any], object], arguments: Sequence[Any]) -> float:
+    return seconds(lambda: deque(map(call, arguments), maxlen=0), 1) / len(arguments)
+
+
 def speed(instances: Instances) -> None:
     header = ("instance", "algorithm", "HiGHS, µs", "`cycle_time`, µs", "ratio", "batch, µs", "ratio")
     table = Table(PAGE, "evaluator", *header)
@@ -100,13 +105,14 @@ def growth(_: Instances) -> None:
 
 
 def calls(instances: Instances) -> None:
-    """Each call on ta01, in units of one `cycle_time` of the plain shop, which is measured right before it."""
+    """Each call on ta01, in units of one `cycle_time` of the plain shop."""
     shop, generator = instances["ta01"], np.random.default_rng(0)
     ((_, blocking_shop),) = in_variants([shop], "blocking")
     plain, blocking, orders = Evaluator(shop), Evaluator(blocking_shop), random_orders(shop, 100)
     permutations = generator.permuted(np.tile([op.job for op in shop.operations], (100, 1)), axis=1)
     keys = generator.random(permutations.shape).tolist()
     job_sequences = [[[shop.operations[op].job for op in sequence] for sequence in order] for order in orders]
+    lists = [list(map(list, order)) for order in orders]
     repaired = list(map(blocking.repair, orders))
     steps = [(order, move) for order in repaired[:10] for move in blocking.moves(order, repair=True)]
     ranged = shop.replace(
@@ -127,9 +133,10 @@ def calls(instances: Instances) -> None:
     ]
     table = Table(PAGE, "The calls of a heuristic", "call on ta01", "µs", "units", "target")
     for name, call, arguments, target in rows:
-        unit = one_call_seconds(plain, orders)
-        taken = seconds(lambda call=call, arguments=arguments: [call(argument) for argument in arguments])
-        table.add(name, f"{1e6 * taken / len(arguments):,.0f}", f"{taken / len(arguments) / unit:.1f}", target)
+        # In turns, so that a change in the computer's speed meets both alike.
+        pairs = [(each_seconds(plain.cycle_time, lists), each_seconds(call, arguments)) for _ in range(15)]
+        unit, taken = map(median, zip(*pairs, strict=True))
+        table.add(name, f"{1e6 * taken:,.0f}", f"{median(own / unit for unit, own in pairs):.1f}", target)
     population = np.tile(blocking.decode(permutations), (20, 1))
     one, every = (
         seconds(partial(blocking.cycle_times, population, workers), 9, time.perf_counter) for workers in (1, None)

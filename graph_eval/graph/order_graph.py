@@ -3,16 +3,16 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise, repeat
+from itertools import pairwise
 
 import numpy as np
 
 from graph_eval.graph.cycles import Cycle, closed_cycle, deadlock_error, misfit_error
 from graph_eval.graph.event_arcs import Arcs, ArcTables, Ring, decisions_of, rotations_in
 from graph_eval.graph.kernel_layout import Ints
-from graph_eval.graph.positive_cycles import Loop, earliest_times, greatest_period, least_period
+from graph_eval.graph.positive_cycles import Loop, earliest_times, greatest_period, least_period, total_of
 from graph_eval.rules.structure import GATE, ResourceRules, end_of
 from graph_eval.shop.errors import InfeasibleOrder
 from graph_eval.shop.exact import common_denominator, scaled
@@ -20,9 +20,6 @@ from graph_eval.shop.instance import Arc, ArcKind
 from graph_eval.shop.occupation import VehicleMove
 from graph_eval.shop.order import Order
 from graph_eval.shop.schedule import Schedule
-
-# Making a fraction takes ten times as long as finding it, and the schedules of one shop share most of their times.
-_exact = lru_cache(maxsize=2**14)(Fraction)
 
 
 class OrderGraph:
@@ -87,12 +84,15 @@ class OrderGraph:
             scale = math.lcm(scale, common_denominator(durations))
             least = most = np.array(scaled(durations, scale), object)
         if scale != self.rules.scale:
-            arcs = arcs._replace(lag=arcs.lag.astype(object) * (scale // self.rules.scale))
+            factor = scale // self.rules.scale
+            arcs = arcs._replace(
+                lag=(arcs.lag if total_of(arcs.lag) * factor < 2**62 else arcs.lag.astype(object)) * factor
+            )
         period = cycle_time * scale
         times = self._label(self._with_durations(arcs, least, most), period)
         if isinstance(times, Loop):
             return self._cycle(times, Fraction(times.length, scale))
-        return self._schedule(cycle_time, times.tolist(), scale * period.denominator, durations)
+        return self._schedule(cycle_time, times, scale * period.denominator, durations)
 
     def single_run(self) -> list[tuple[Fraction, Fraction]]:
         """Each operation's earliest start and end in G(π), where the shop makes the mix only once."""
@@ -183,28 +183,26 @@ class OrderGraph:
             raise deadlock_error(self.rules.instance, circle[::-1]) from None
 
     def _schedule(
-        self, cycle_time: Fraction, times: list[int], scale: int, durations: Sequence[Fraction] | None
+        self, cycle_time: Fraction, times: np.ndarray, scale: int, durations: Sequence[Fraction] | None
     ) -> Schedule:
         rules = self.rules
         if rules.offsets:
             # A hold may begin before any operation does.
-            origin = min(times[: 2 * rules.size])
-            times = [time - origin for time in times]
+            times = times - times[: 2 * rules.size].min()
         starts, ends = times[: 2 * rules.size : 2], times[1 : 2 * rules.size : 2]
         if durations is None:
-            durations = [_exact(end - start, scale) for start, end in zip(starts, ends, strict=True)]
+            durations = exact_times(ends - starts, scale)
         moves = [
-            VehicleMove(op, resource.name, Fraction(times[rules.pickups[op]], scale))
+            VehicleMove(op, resource.name, Fraction(int(times[rules.pickups[op]]), scale))
             for resource, ring in zip(rules.resources, self.rings, strict=True)
             if resource.kind == "vehicle"
             for op in (rules.holds[hold].operation for hold in ring.holds)
         ]
-        exact_starts = list(map(_exact, starts, repeat(scale)))
         leaves = None
         if any(resource.kind == "buffer" for resource in rules.resources):
             releases = {hold.spans[-1]: hold.release for hold in rules.holds if hold.resource < len(self.order)}
-            leaves = [Fraction(times[releases.get(op, end_of(op))], scale) for op in range(rules.size)]
-        return Schedule(rules.instance, cycle_time, exact_starts, durations, self.order, moves, leaves)
+            leaves = exact_times(times[[releases.get(op, end_of(op)) for op in range(rules.size)]], scale)
+        return Schedule(rules.instance, cycle_time, exact_times(starts, scale), durations, self.order, moves, leaves)
 
     def _cycle(self, loop: Loop, length: Fraction | None = None) -> Cycle:
         arcs, resources = zip(*self._steps([row for row in loop.rows if row < len(self.arcs.tail)]), strict=True)
@@ -251,6 +249,19 @@ class OrderGraph:
         if hold.release != end_of(hold.spans[-1]):
             return "blocking", resource.name
         return "wrap" if self.arcs.height[row] else "machine", resource.name
+
+
+def exact_times(ticks: np.ndarray, scale: int) -> list[Fraction]:
+    """Each over the scale. NumPy reduces them, as `Fraction` itself takes five times as long.
+
+    >>> exact_times(np.array([0, -6, 8]), 4)
+    [Fraction(0, 1), Fraction(-3, 2), Fraction(2, 1)]
+    """
+    ticks = ticks if scale < 2**63 else ticks.astype(object)
+    common, times = np.gcd(ticks, scale), list(map(object.__new__, [Fraction] * len(ticks)))
+    for time, numerator, denominator in zip(times, (ticks // common).tolist(), (scale // common).tolist(), strict=True):
+        time._numerator, time._denominator = numerator, denominator  # type: ignore[attr-defined]  # noqa: SLF001
+    return times
 
 
 def _as_served_once(resource: ResourceRules, ring: Ring) -> Ring:

@@ -11,7 +11,7 @@ from graph_eval.graph.event_arcs import ArcTables
 from graph_eval.graph.flow_kernel import UNLIMITED, Frontier, mend_edges
 from graph_eval.graph.kernel_layout import Ints
 from graph_eval.graph.network import EDGES_PER_OPERATION, order_network, require_room
-from graph_eval.graph.order_graph import OrderGraph
+from graph_eval.graph.order_graph import OrderGraph, exact_times
 from graph_eval.graph.plain_graph import graph_at_hand
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
@@ -225,9 +225,8 @@ class Pricer:
             times = [instance.option(op, unit) or times[op] for op, unit in enumerate(machines_of(plan.order))]
         durations = [time.suggested for time in times]
         others = np.flatnonzero(plan.durations != graph.wished * refinement)
-        columns = others.tolist(), plan.durations[others].tolist(), graph.least[others].tolist()
-        for op, ticks, least in zip(*columns, strict=True):
-            durations[op] = times[op].min if ticks == least * refinement else Fraction(ticks, plan.scale)
+        for op, duration in zip(others.tolist(), exact_times(plan.durations[others], plan.scale), strict=True):
+            durations[op] = duration
         return durations
 
 

@@ -9,6 +9,8 @@ The same code runs uncompiled on Python's integers, where 64 bits are too few.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from graph_eval.graph.kernel_layout import Ints
 from graph_eval.runtime.jit import helper, kernel
 
@@ -90,39 +92,42 @@ def _label_forest(graph: Digraph, length: int, height: int) -> tuple[int, int, b
     for event in range(len(graph.label)):
         graph.visit[event] = NONE
     for origin in range(len(graph.label)):
-        event, depth = origin, 0
+        event, depth = np.uint32(origin), 0
         while graph.visit[event] == NONE:
-            graph.visit[event], graph.stack[depth] = origin, event
+            graph.visit[event], graph.stack[np.uint32(depth)] = origin, event
             depth += 1
             if graph.via[event] != NONE:
-                event = graph.tail[graph.via[event]]
+                event = np.uint32(graph.tail[np.uint32(graph.via[event])])
         if depth and graph.visit[event] == origin and graph.via[event] != NONE:
-            total, wraps = _trace_cycle(graph, event, graph.conflict)
+            total, wraps = _trace_cycle(graph, np.int64(event), graph.conflict)
             if wraps <= 0 and total * height > length * wraps:
                 return length, height, False
             if wraps > 0 and total * most_height > most_length * wraps:
-                most_length, most_height = _trace_cycle(graph, event, graph.cycle)
+                most_length, most_height = _trace_cycle(graph, np.int64(event), graph.cycle)
             graph.via[graph.stack[depth - 1]] = NONE
         for place in range(depth - 1, -1, -1):
-            event = graph.stack[place]
+            event = np.uint32(graph.stack[np.uint32(place)])
             arc = graph.via[event]
-            label = 0 if arc == NONE else graph.label[graph.tail[arc]] + _weight(graph, arc, length, height)
+            label = 0 if arc == NONE else _reach(graph, np.uint32(arc), length, height)
             graph.label[event], graph.via[event] = max(label, 0), NONE if label < 0 else arc
     return most_length, most_height, True
 
 
 @helper
-def _weight(graph: Digraph, arc: int, length: int, height: int) -> int:
-    return graph.lag[arc] * height - graph.height[arc] * length
+def _reach(graph: Digraph, arc: int, length: int, height: int) -> int:
+    return graph.label[np.uint32(graph.tail[arc])] + graph.lag[arc] * height - graph.height[arc] * length
 
 
 @helper
 def _improve(graph: Digraph, length: int, height: int) -> bool:
     rose = False
-    for arc in graph.sequence:
-        reach = graph.label[graph.tail[arc]] + _weight(graph, arc, length, height)
-        if reach > graph.label[graph.head[arc]]:
-            graph.label[graph.head[arc]], graph.via[graph.head[arc]], rose = reach, arc, True
+    for row in graph.sequence:
+        # Unsigned, because Numba tests every signed index for being negative.
+        arc = np.uint32(row)
+        head, reach = np.uint32(graph.head[arc]), _reach(graph, arc, length, height)
+        rises = reach > graph.label[head]
+        graph.label[head], graph.via[head] = max(reach, graph.label[head]), row if rises else graph.via[head]
+        rose |= rises
     return rose
 
 
