@@ -5,6 +5,7 @@ import json
 import runpy
 import shutil
 import sys
+import time
 from contextlib import closing
 from fractions import Fraction
 from functools import partial
@@ -90,6 +91,20 @@ def test_without_fork_each_run_has_a_process_of_its_own(paper, paper_order):
     with closing(Launcher(1, forks=False)) as spawning:
         assert record_of(spawning, lambda *_: paper_order, paper)["status"] == "ok"
         assert "status 3" in record_of(spawning, lambda *_: sys.exit(3), paper)["message"]
+
+
+def test_ctrl_c_returns_the_runs_so_far(paper):
+    def interrupt(_message):
+        raise KeyboardInterrupt
+
+    def stalling(shop, _limit, seed):
+        time.sleep(1000 * seed)
+        return shop.machine_operations
+
+    campaign = cpmodels.bench(
+        paper, heuristics=stalling, seeds=range(3), time_limit=999, parallel=2, progress=interrupt
+    )
+    assert (campaign.interrupted, [run.seed for run in campaign.runs]) == (True, [0])
 
 
 def test_a_campaign_keeps_rings_and_rotations(tmp_path):
@@ -218,7 +233,7 @@ def test_the_curves_show_the_runs():
     a, b = corners(plots.time_to_target(campaign, percent=0))
     assert (a[1], a[2], b[2]) == (50, 75, 50)
     a, b = corners(plots.gap_over_time(campaign))
-    assert [value for time, value in a.items() if 0.1 < time < 2] == [100] * sum(0.1 < time < 2 for time in a)
+    assert [value for at, value in a.items() if 0.1 < at < 2] == [100] * sum(0.1 < at < 2 for at in a)
     assert (list(a.values())[-1], list(b.values())[-1]) == pytest.approx((0, 10))
 
 

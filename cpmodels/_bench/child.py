@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
+import psutil
 
 from cpmodels._bench.heuristics import Contestant
 from cpmodels._bench.isolation import POLL_SECONDS, Answer, Assignment
@@ -60,15 +61,17 @@ def fork_each_run() -> None:
             os.killpg(pid, signal.SIGKILL)
 
 
-def become_one_run() -> None:
+def become_one_run(campaign_pid: int) -> None:
     compile_kernels()
     if (folder := _next_request()) is not None:
-        threading.Thread(target=_exit_at_end_of, args=[os.dup(0)], daemon=True).start()
+        threading.Thread(target=_exit_with, args=[campaign_pid], daemon=True).start()
         _run_and_exit(folder)
 
 
-def _exit_at_end_of(pipe: int) -> None:
-    os.read(pipe, 1)
+def _exit_with(pid: int) -> None:
+    """On Windows, a thread that waited on the standard input instead could block the loading of a library."""
+    with suppress(psutil.NoSuchProcess):
+        psutil.Process(pid).wait()
     os._exit(1)
 
 

@@ -94,8 +94,8 @@ class Launcher:
 
     def _start(self) -> _Process:
         # It must find this copy of the package, and must not take a user's file for a module that we need.
-        home, task = Path(__file__).parents[2], "fork_each_run" if self._forks else "become_one_run"
-        code = f"import sys; sys.path.append({str(home)!r}); from cpmodels._bench import child; child.{task}()"
+        home, task = Path(__file__).parents[2], "fork_each_run()" if self._forks else f"become_one_run({os.getpid()})"
+        code = f"import sys; sys.path.append({str(home)!r}); from cpmodels._bench import child; child.{task}"
         return subprocess.Popen(
             [sys.executable, "-P", "-c", code],
             bufsize=0,

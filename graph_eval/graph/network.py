@@ -49,11 +49,10 @@ def order_network(graph: OrderGraph, period: Fraction, prices: Ints, stretch_pri
     if isinstance(times, Loop):
         raise InputError(f"the order does not fit a cycle time of {period / graph.rules.scale}")
     # An arc that is slack by more than the kernels can count is as good as one that is slack by just that much.
-    between = graph.arcs._replace(lag=np.maximum(weights(graph.arcs, period), -UNLIMITED // 4).astype(np.int64))
-    longest, stretch = (
-        Arcs.of(2 * pulled + 1, 2 * pulled, -t[pulled] * refinement) for t in (graph.most, graph.wished)
-    )
-    arcs = Arcs.join(between, longest, stretch)
+    arcs = graph.arcs._replace(lag=np.maximum(weights(graph.arcs, period), -UNLIMITED // 4).astype(np.int64))
+    if len(pulled):
+        limits = (Arcs.of(2 * pulled + 1, 2 * pulled, -t[pulled] * refinement) for t in (graph.most, graph.wished))
+        arcs = Arcs.join(arcs, *limits)
     network = assemble(graph.wished * refinement, graph.least * refinement, prices, arcs, times.astype(np.int64))
     first_edge = len(network.room) - 4 * len(pulled)
     longest_edges, stretch_edges = (first_edge + 2 * np.arange(2 * len(pulled))).reshape(2, -1)
@@ -71,7 +70,9 @@ def assemble(wished: Ints, least: Ints, prices: Ints, arcs: Arcs, time: Ints, sp
     room[: EDGES_PER_OPERATION * len(least) : EDGES_PER_OPERATION] = prices
     next_edge, first_edge = _edge_lists(_alternating(tails, heads), len(time))
     columns = _alternating(heads, tails), _alternating(lengths, -lengths), room, next_edge
-    target, length, room, next_edge = (np.append(column, np.zeros(2 * spare_arcs, np.int64)) for column in columns)
+    target, length, room, next_edge = (
+        np.pad(column, (0, 2 * spare_arcs)) if spare_arcs else column for column in columns
+    )
     return Network(target, length, room, next_edge, first_edge, time)
 
 
@@ -87,4 +88,6 @@ def _edge_lists(source: Ints, events: int) -> tuple[Ints, Ints]:
 
 
 def _alternating(even: Ints, odd: Ints) -> Ints:
-    return np.array([even, odd], np.int64).T.flatten()
+    both = np.empty(2 * len(even), np.int64)
+    both[::2], both[1::2] = even, odd
+    return both

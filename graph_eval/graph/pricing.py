@@ -54,6 +54,8 @@ def cheapest_schedule(
     limit = least if cycle_time is None else to_amount(cycle_time, "the cycle time")
     if limit < least:
         raise InputError(f"the order needs a cycle time of {show(least)}, so it cannot meet {show(limit)}")
+    if not pricer.has_durations_to_choose:
+        return pricer.schedule(pricer.unhurried(valid, least), tighten=False)
     return pricer.schedule(pricer.within(valid, least, limit), tighten=limit > least)
 
 
@@ -105,6 +107,10 @@ class Pricer:
         self._latest: OrderGraph | None = None
 
     @cached_property
+    def has_durations_to_choose(self) -> bool:
+        return has_durations_to_choose(self.rules)
+
+    @cached_property
     def relaxed(self) -> ShopGraph:
         """The graph at the shortest durations that cost nothing."""
         return graph_at_hand(self.rules.without_costly_hurry())
@@ -134,7 +140,7 @@ class Pricer:
         ceiling = self.relaxed.cycle_time_if_feasible(order)
         best = self._best_between(self._graph(order), least, ceiling or self.longest_useful, price, interrupted)
         if not best.finished and ceiling is not None and self.rules.shape.is_pairs:
-            return min(best, self._unhurried(order, ceiling), key=lambda plan: plan.value(price))
+            return min(best, self.unhurried(order, ceiling), key=lambda plan: plan.value(price))
         return best
 
     def schedule(self, plan: Plan, interrupted: Interruption = bool, tighten: bool = True) -> Schedule:
@@ -191,7 +197,7 @@ class Pricer:
         nearest = (wish * scale).limit_denominator(max_height) / scale
         return min(max(nearest, first), last) if first <= last else None
 
-    def _unhurried(self, order: Order, cycle_time: Fraction) -> Plan:
+    def unhurried(self, order: Order, cycle_time: Fraction) -> Plan:
         """A plan that costs nothing, and takes no time to find."""
         durations = np.array(self.relaxed.rules.least, np.int64)
         return Plan(order, cycle_time, Fraction(0), Fraction(0), durations, self.rules.scale, finished=False)

@@ -166,7 +166,9 @@ class Schedule:
 
 
 def _to_times(instance: Instance, values: Iterable[Number], what: str) -> tuple[Fraction, ...]:
-    times = tuple(v if type(v) is Fraction else to_fraction(v, "a time", limited=False) for v in values)
+    times: tuple[Any, ...] = tuple(values)
+    if set(map(type, times)) != {Fraction}:
+        times = tuple(to_fraction(time, "a time", limited=False) for time in times)
     if len(times) != len(instance.operations):
         raise InputError(f"{len(times)} {what} were given for {len(instance.operations)} operations")
     return times
