@@ -205,10 +205,10 @@ def _asked(cases: dict[str, _Case], time_limit: float, workers: int) -> dict[str
 
 
 def _references_to_prove(folder: Folder, cases: dict[str, _Case], seconds: float, threads: int) -> list[_Work]:
-    """Take from the table what it has."""
+    """Take from the table what it has. A solve that has crashed gets another try."""
     stored, prover, work = folder.references(), method_contestant("auto"), []
     for name, (shop, _, question) in cases.items():
-        if name in stored:
+        if name in stored and stored[name].get("status") != "crash":
             continue
         if question.minimised == "cycle_time" and (known := best_known(shop, question.durations)):
             values = {"cycle_time": str(known.cycle_time), "lower_bound": str(known.lower_bound)}
@@ -229,6 +229,8 @@ def _carry_out(work: list[_Work], answers: Answers, folder: Folder, tell: Tell) 
             who = f"{record['method']}, seed {record['seed']}" if subfolder == "runs" else "reference"
             symbol = "T" if assignment.question.minimised == "cycle_time" else "objective"
             value = f"{symbol} = {record['objective']}" if record["status"] == "ok" else record["status"]
+            if subfolder == "references" and record["status"] != "ok":
+                value += f" ({record['message']})"
             tell(f"[{count}/{len(work)}] {name}, {who}: {value} in {record['runtime']:.1f} s")
 
 
