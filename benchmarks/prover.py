@@ -9,6 +9,10 @@ from fractions import Fraction
 from pathlib import Path
 
 from common import Selection, Table
+from graph_eval.checkers.certificate import header
+from graph_eval.proof.network import Network
+from graph_eval.proof.prover import Prover
+from graph_eval.proof.steps import Steps
 
 import cpmodels
 from cpmodels._models.cpsat.decision import Attempt, decide
@@ -16,11 +20,7 @@ from cpmodels._models.offsets import WindowOffsets
 from cpmodels._models.problem import Problem
 from cpmodels._models.symmetry import canonical
 from graph_eval import Evaluator, Instance
-from graph_eval.checkers.certificate import header
-from graph_eval.proof.network import Network
-from graph_eval.proof.prover import Prover
-from graph_eval.proof.refutation import Refutation
-from graph_eval.proof.steps import Steps
+from graph_eval.proof.learner.refutation import Refutation
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.stopping import Stop
 from graph_eval.shop.exact import previous_fraction

@@ -6,8 +6,6 @@ Names are imported on first use, so that the command line starts at once and a s
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cpmodels._result.outlets import outlets as _outlets
-
 if TYPE_CHECKING:
     from cpmodels._bench.bench import bench
     from cpmodels._bench.generate import generate, taillard
@@ -26,10 +24,10 @@ if TYPE_CHECKING:
     from cpmodels._result.campaign import Campaign
     from cpmodels._result.result import Result, Tradeoff
     from cpmodels._show.saving import programme, report, save_programme
+    from cpmodels._solve.checking import read_result
     from cpmodels._solve.evaluate import evaluate
     from cpmodels._solve.solve import Progress, solve
     from cpmodels._solve.tradeoff import tradeoff
-    from cpmodels._solve.verdict import read_result
     from graph_eval import (
         Alternative,
         Hold,
@@ -138,20 +136,8 @@ _HOMES = {
     "._solve.solve": ["Progress", "solve"],
     "._solve.tradeoff": ["tradeoff"],
     "._bench.reference": ["Reference", "assert_near_optimal", "best_known"],
-    "._solve.verdict": ["read_result"],
+    "._solve.checking": ["read_result"],
 }
-
-_outlets.plug_in(
-    result_document="cpmodels._files.results:result_document",
-    write_result="cpmodels._show.saving:write_result",
-    read_campaign="cpmodels._bench.records:read_campaign",
-    run_document="cpmodels._bench.records:run_document",
-    describe="cpmodels._show.text:describe",
-    describe_tradeoff="cpmodels._show.text:describe_tradeoff",
-    describe_campaign="cpmodels._bench.reports:describe",
-    notebook_table="cpmodels._show.page:notebook_table",
-    notebook_tradeoff="cpmodels._show.page:notebook_tradeoff",
-)
 
 if not TYPE_CHECKING:
 

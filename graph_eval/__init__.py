@@ -3,7 +3,7 @@
 import sys
 
 from graph_eval import _former_paths
-from graph_eval.checkers.certificate import Verified, verify
+from graph_eval.certificates.verification import Verified, verify
 from graph_eval.checkers.schedules import Violation, check
 from graph_eval.compilation import compile_kernels
 from graph_eval.graph.analysis import Analysis

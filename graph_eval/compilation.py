@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 
-from graph_eval.costs.warm_up import warm_up_cost_tree
 from graph_eval.graph.warm_up import warm_up_graphs, warm_up_moves, warm_up_plain_graphs
-from graph_eval.proof.warm_up import usual_prover_kernels
+from graph_eval.proof.encodings import usual_kernels
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.loading import WarmUp, load, on_compiling
 from graph_eval.search.warm_up import ALL_SEARCHES, searches_for
@@ -19,15 +18,9 @@ def compile_kernels(announce: Callable[[], None] | None = None) -> None:
             unannounced.pop()()
 
     with on_compiling(announce_once):
-        load(warm_up_graphs, warm_up_plain_graphs, warm_up_moves)
-        load(*ALL_SEARCHES, warm_up_cost_tree, *usual_prover_kernels())
+        load(warm_up_graphs, warm_up_plain_graphs, warm_up_moves, *ALL_SEARCHES, *usual_kernels())
 
 
-def kernels_for(rules: Rules, *, minimises_cost: bool) -> list[WarmUp]:
+def kernels_for(rules: Rules) -> list[WarmUp]:
     """The groups that evaluate and search this shop."""
-    groups = [warm_up_graphs, *searches_for(rules)]
-    if rules.shape.is_plain:
-        groups.append(warm_up_plain_graphs)
-    if rules.shape.is_pairs and minimises_cost:
-        groups.append(warm_up_cost_tree)
-    return groups
+    return [warm_up_graphs, *searches_for(rules), *[warm_up_plain_graphs] * rules.shape.is_plain]

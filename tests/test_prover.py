@@ -6,15 +6,15 @@ from fractions import Fraction
 from itertools import permutations
 
 import pytest
-
-import cpmodels
 from cpmodels._solve.cycle_time.rungs import Rungs
-from graph_eval import Evaluator, InputError, Instance, Job, Machine, Operation, Setup
-from graph_eval.proof import state
 from graph_eval.proof.kernel import propagation
 from graph_eval.proof.network import Network
 from graph_eval.proof.prover import Prover
-from graph_eval.proof.refutation import Refutation
+
+import cpmodels
+from graph_eval import Evaluator, InputError, Instance, Job, Machine, Operation, Setup
+from graph_eval.proof import state
+from graph_eval.proof.learner.refutation import Refutation
 from graph_eval.rules.rules import Rules
 from tests import brute_force
 from tests.cross_check import cross_check, mixed_shop

@@ -35,7 +35,7 @@ def export(
         from cpmodels._open.milp.model import MilpModel
 
         MilpModel(instance, durations=durations, cycle_time=cycle_time, cycle_cost=cycle_cost, grid=grid).export(path)
-    elif question != ("free", None, None) or grid is not None:
+    elif question != Question("free", None, None) or grid is not None:
         raise InputError(f"{Path(path)}: durations, an objective and a grid belong to a model: write lp, mps or pbtxt")
     else:
         write(instance, path)

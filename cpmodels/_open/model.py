@@ -198,7 +198,7 @@ class OpenModel(ABC):
         order = initial.order if isinstance(initial, Result | Schedule) else initial
         if order is None:
             return None
-        load(*kernels_for(self._graph.rules, minimises_cost=False))
+        load(*kernels_for(self._graph.rules))
         graph = self._graph.of(as_order(self.instance, order))
         schedule = graph.label(graph.cycle_time())
         assert isinstance(schedule, Schedule)
@@ -208,7 +208,7 @@ class OpenModel(ABC):
         return Task(self._problem, self._question, self._changes(), self._graph.lower_bound, workers, seed, log)
 
     def _solve_unchanged(self, task: Task, seconds: float, is_aided: bool) -> Result:
-        durations, limit, price = self._question
+        durations, limit, price, _ = self._question
         options: dict[str, Any] = {"durations": durations, "workers": task.workers, "seed": task.seed}
         options["time_limit"] = min(seconds * _OPENING_SHARE, _MOST_OPENING_SECONDS)
         if not is_aided:

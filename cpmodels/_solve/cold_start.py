@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
 from importlib import import_module
 
 from cpmodels._result.result import Result
 from cpmodels._solve.settings import Settings
 from graph_eval import Instance
+from graph_eval.compilation import kernels_for
+from graph_eval.proof.encodings import encoding_for, warm_up_matrix
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.interpreting import MOST_OPERATIONS_UNCOMPILED
 from graph_eval.runtime.loading import load_if_cached
@@ -38,7 +41,7 @@ class ColdStart:
         seconds = min(settings.seconds, _TRIAL_SECONDS)
         trial = replace(settings, method=method, seconds=seconds, improve=False, may_compile=False)
         result = run(trial, start)
-        chooses_durations = result.minimised == "cycle_time" and result.durations == "free"
+        chooses_durations = not settings.question.has_cost_stage and result.durations == "free"
         if result.status == "optimal" and chooses_durations and result.cost and result.cycle_time:
             # A solver returns any of the fastest orders, and some of those need far more hurry than a search's.
             question = trial.question._replace(limit=result.cycle_time)
@@ -53,7 +56,12 @@ class ColdStart:
             return False
         if settings.method not in ("auto", "cpsat", "milp") or settings.certifies:
             return False
-        return not load_if_cached(*settings.kernels(Rules.of(instance, settings.question.durations)))
+        rules = Rules.of(instance, settings.question.durations)
+        groups = kernels_for(rules)
+        if settings.method == "auto":
+            groups += encoding_for(rules, Fraction(0), rules.time(max(rules.least))).kernels()
+            groups += [warm_up_matrix] * settings.question.has_cost_stage
+        return not load_if_cached(*groups)
 
 
 cold_start = ColdStart()

@@ -22,14 +22,14 @@ from graph_eval.graph.labeling import Labeling, labeling_graph
 from graph_eval.graph.plain_graph import graph_of
 from graph_eval.graph.pricing import Pricer, has_durations_to_choose
 from graph_eval.rules.rules import Rules
-from graph_eval.shop.instance import DurationMode
+from graph_eval.shop.instance import Builder, DurationMode, as_instance
 from graph_eval.shop.order import OrderLike
 
 Route = Literal["graph", "decomposition", "lp"]
 
 
 def evaluate(
-    instance: Instance,
+    instance: Instance | Builder,
     order: OrderLike,
     *,
     durations: DurationMode = "free",
@@ -44,6 +44,7 @@ def evaluate(
     >>> evaluate(Instance.from_routes([[(0, 3), (1, 2)], [(1, 4), (0, 1)]]), [[0, 3], [2, 1]]).makespan
     Fraction(6, 1)
     """
+    instance = as_instance(instance, "evaluate")
     began, graph, order = time.monotonic(), graph_of(Rules.of(instance, durations)), as_order(instance, order)
     if route == "graph":
         cycle_time = graph.cycle_time(order)

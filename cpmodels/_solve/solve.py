@@ -9,17 +9,16 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from cpmodels._files.solutions import read_order
-from cpmodels._result.question import Question
+from cpmodels._result.question import Question, Then
 from cpmodels._result.result import Result, relative_gap
-from cpmodels._solve.certificates import require_certifiable, save_certificate
 from cpmodels._solve.cold_start import cold_start
-from cpmodels._solve.result_files import Outputs, ResultFiles
+from cpmodels._solve.outputs import Outputs, ResultFiles, save_certificate
 from cpmodels._solve.run import Run
 from cpmodels._solve.settings import Method, Settings
-from graph_eval import InputError, Instance, Schedule
+from graph_eval import Instance, Schedule
 from graph_eval.runtime.stopping import to_seconds, to_workers
 from graph_eval.shop.exact import Number, to_count, to_seed
-from graph_eval.shop.instance import DurationMode
+from graph_eval.shop.instance import Builder, DurationMode, as_instance
 from graph_eval.shop.order import OrderLike
 
 _POLL_SECONDS, _HEARTBEAT_SECONDS, _RETRY_SECONDS = 0.05, 0.5, 1
@@ -41,7 +40,7 @@ class Progress:
 
 
 def solve(
-    instance: Instance,
+    instance: Instance | Builder,
     method: Method = "auto",
     *,
     durations: DurationMode = "free",
@@ -60,12 +59,16 @@ def solve(
     first_phase: str = "tsab",
     second_phase: str = "graph",
     certificate: str | os.PathLike[str] | None = None,
+    then: Then | None = None,
 ) -> Result:
     """Choose the order, the durations and the cycle time.
 
     By default this finds the least cycle time, and the cheapest durations for its order. With ``cycle_time`` it finds
     the least cost that meets that takt time, and with ``cycle_cost`` the least ``cycle_cost * T + cost``.
     If the shop has a ``time_unit``, ``cycle_time`` may name its own, as in "0.5h".
+
+    ``then="wip"`` keeps the least cycle time and minimises the flow time, and so the work in process; with
+    ``cycle_time`` it is the least flow time at that takt. ``then="cost"`` minimises the cost over all fastest orders.
 
     ``time_limit`` is wall-clock seconds for the whole call. Ctrl-C also ends it, and sets ``interrupted`` in the
     result. ``initial`` is an order to start from, a result, or the path of a file with either. ``output`` is a result
@@ -81,10 +84,9 @@ def solve(
     >>> result.status, result.cycle_time
     ('optimal', Fraction(6, 1))
     """
-    if not isinstance(instance, Instance):
-        raise InputError(f"solve needs an Instance, not {type(instance).__name__}; cpmodels.read(path) gives one")
+    instance = as_instance(instance, "solve")
     settings = Settings(
-        Question.of(durations, cycle_time, cycle_cost, instance.time_unit),
+        Question.of(durations, cycle_time, cycle_cost, instance.time_unit, then),
         method,
         to_seconds(time_limit),
         to_workers(workers),
@@ -99,9 +101,9 @@ def solve(
     )
     files = ResultFiles(output, instance, initial)
     if certificate is not None:
-        require_certifiable(instance, settings, certificate, files)
+        files.require_certifiable(settings, certificate)
     if solver != "highs":
-        from cpmodels._models.milp.solvers import require_solver
+        from cpmodels._models.milp.driver import require_solver
 
         require_solver(solver)
     reading = time.monotonic()
@@ -116,7 +118,7 @@ def solve(
         return files.save(result)
     run = Run(instance, settings, start, time.monotonic() - reading)
     result = files.save(_watched(run, files, progress))
-    return result if certificate is None else save_certificate(result, run.proof, certificate)
+    return result if certificate is None else save_certificate(result, run.certificate(result.schedule), certificate)
 
 
 def _watched(run: Run, files: ResultFiles, progress: Callable[[Progress], object] | None) -> Result:

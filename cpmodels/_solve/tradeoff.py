@@ -1,4 +1,4 @@
-"""Cost against cycle time."""
+"""Cost against cycle time: at some points, or the whole curve."""
 
 import warnings
 from collections.abc import Callable
@@ -6,21 +6,27 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
+from cpmodels._result.question import Question
 from cpmodels._result.result import Result, Tradeoff
-from cpmodels._solve.settings import Method
+from cpmodels._solve.curve import exact_curve
+from cpmodels._solve.settings import Method, Settings
 from cpmodels._solve.solve import Progress, solve
 from graph_eval import Evaluator, InputError, InputWarning, Instance, Operation, cheapest_schedule
 from graph_eval.compilation import kernels_for
+from graph_eval.proof.encodings import warm_up_matrix
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.loading import load
-from graph_eval.runtime.stopping import Stop, to_seconds
-from graph_eval.shop.exact import to_count
+from graph_eval.runtime.stopping import Stop, to_seconds, to_workers
+from graph_eval.shop.exact import to_count, to_seed
+from graph_eval.shop.instance import Builder, as_instance
 
 _MOST_POINTS = 1000
+# Each end of an exact curve gets at most one of this many parts of the time.
+_PARTS_OF_AN_EXACT_CURVE = 4
 
 
 def tradeoff(
-    instance: Instance,
+    instance: Instance | Builder,
     points: int = 6,
     *,
     method: Method = "auto",
@@ -28,18 +34,29 @@ def tradeoff(
     workers: int | None = None,
     seed: int = 0,
     progress: Callable[[Progress], object] | None = None,
+    exact: bool = False,
 ) -> Tradeoff:
     """The least cost at evenly spaced cycle times. Each point starts from the one before; all share ``time_limit``.
 
-    >>> curve = tradeoff(Instance.from_routes([[(0, 2, 5, 6)], [(0, 1, 2, 2)]]), points=3)
-    >>> [(int(point.cycle_time), int(point.cost)) for point in curve.points]
+    With ``exact`` it is the whole curve instead, as straight ``segments``.
+
+    >>> shop = Instance.from_routes([[(0, 2, 5, 6)], [(0, 1, 2, 2)]])
+    >>> [(int(point.cycle_time), int(point.cost)) for point in tradeoff(shop, points=3).points]
     [(3, 4), (5, 2), (7, 0)]
+    >>> [list(map(int, segment.cycle_time + segment.cost)) for segment in tradeoff(shop, exact=True).segments]
+    [[3, 7, 4, 0]]
     """
-    count, seconds = to_count(points, "points", least=2), to_seconds(time_limit)
+    instance, count, seconds = (
+        as_instance(instance, "tradeoff"),
+        to_count(points, "points", least=2),
+        to_seconds(time_limit),
+    )
     if count > _MOST_POINTS:
         raise InputError(f"points must be at most {_MOST_POINTS}, not {count}")
-    load(*kernels_for(Rules.of(instance), minimises_cost=True))
-    stop, interrupted = Stop(seconds), False
+    if exact and method not in ("auto", "graph"):
+        raise InputError(f"the exact trade-off is the prover's work, so use the method auto or graph, not {method}")
+    load(*kernels_for(Rules.of(instance)), warm_up_matrix)
+    stop, interrupted, count = Stop(seconds), False, _PARTS_OF_AN_EXACT_CURVE if exact else count
 
     def solve_in_turn(shop: Instance, solves_left: int, **question: Any) -> Result:
         nonlocal interrupted
@@ -61,6 +78,9 @@ def tradeoff(
         # Waits can force some hurry at any cycle time. The curve then ends at the least cost that there is.
         costless = solve_in_turn(instance, count, cycle_cost=0, initial=fastest)
     assert costless.order and costless.cycle_time is not None
+    if exact:
+        settings = Settings(Question("free", None, None), method, seconds, to_workers(workers), to_seed(seed))
+        return exact_curve(fastest, costless, settings, stop.within(0 if interrupted else None), progress)
     evaluator, high = Evaluator(instance), costless.cycle_time
     best = min(fastest.order, costless.order, key=evaluator.cycle_time)
     low = evaluator.cycle_time(best)

@@ -9,7 +9,7 @@ from cpmodels._files.solutions import Solution, read_solution
 from cpmodels._result.result import Result
 from cpmodels._show.text import describe_analysis
 from cpmodels._show.wording import cost_of_hurrying, figure, printable, time_figure
-from cpmodels._solve.verdict import Verdict, judge, result_of
+from cpmodels._solve.checking import Verdict, judge, result_of
 from cpmodels.cli._console import plotting, print_json, require_outputs, tell
 from cpmodels.cli._parser import NEGATIVE, OK
 from cpmodels.cli._reading import read_instance
@@ -97,16 +97,24 @@ def verify(options: Namespace) -> int:
     if options.json:
         values = {"lower_bound": verified.lower_bound, "cycle_time": verified.cycle_time}
         facts = {"valid": True, "optimal": verified.optimal, "durations": verified.durations, "steps": verified.steps}
-        exact = {name: str(value) for name, value in values.items()}
-        print_json(facts | {name: float(value) for name, value in values.items()} | {"exact": exact})
+        facts["infeasible"] = verified.infeasible
+        exact = {name: None if value is None else str(value) for name, value in values.items()}
+        print_json(
+            facts | {name: None if value is None else float(value) for name, value in values.items()} | {"exact": exact}
+        )
     else:
         print(_verified_in_words(verified))
     return OK
 
 
 def _verified_in_words(verified: Verified) -> str:
-    bound, best = show(verified.lower_bound), show(verified.cycle_time)
-    claim = f"is {best}" if verified.optimal else f"is at least {bound}, and at most {best}"
     durations = "" if verified.durations == "free" else f" at the {verified.durations} durations"
     steps = f"follows in {verified.steps:,} step{'s' * (verified.steps > 1)}" if verified.steps else "is the load"
+    if verified.infeasible:
+        return f"Verified: the shop has no schedule{durations} at any cycle time. That {steps}."
+    bound = show(verified.lower_bound)
+    if verified.cycle_time is None:
+        return f"Verified: no schedule{durations} has a cycle time below {bound}. The bound {steps}."
+    best = show(verified.cycle_time)
+    claim = f"is {best}" if verified.optimal else f"is at least {bound}, and at most {best}"
     return f"Verified: the least cycle time{durations} {claim}. The schedule is feasible, and the bound {steps}."

@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(options: Namespace) -> int:
     # Imported only now, so that --help and usage errors come at once.
     from cpmodels._files.account import messages_of
-    from cpmodels._solve.result_files import UnsavedWarning
+    from cpmodels._solve.outputs import UnsavedWarning
     from cpmodels.cli._console import tell, watching_the_compiler
     from graph_eval import InfeasibleOrder, InputError, InputWarning
 

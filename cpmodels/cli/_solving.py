@@ -12,7 +12,7 @@ from cpmodels._result.question import Question
 from cpmodels._result.result import Result
 from cpmodels._show.saving import save_programme
 from cpmodels._show.time_way import chosen_vehicle, used_vehicles
-from cpmodels._solve.result_files import ResultFiles
+from cpmodels._solve.outputs import ResultFiles
 from cpmodels.cli._console import (
     live_progress,
     plotting,

@@ -51,7 +51,7 @@ class Analysis:
         # At a T above all paths together, every tightest cycle of a plain shop wraps once, and gains the excess.
         within = min(cycle_time, rules.time(rules.total + 1)) if rules.shape.is_pairs else cycle_time
         period, slack = within * rules.scale, np.zeros(rules.size, np.int64)
-        network, _, refinement, longest_edges, _ = order_network(graph, period, np.zeros_like(slack))
+        network, _, refinement, longest_edges, *_ = order_network(graph, period, np.zeros_like(slack))
         frontier, earliest = Frontier.allocate(network), network.time.copy()
         measure = soonest(measure_slack, rules.size)
         others = np.setdiff1d(np.arange(rules.size), graph.pulled)

@@ -114,7 +114,7 @@ def mend_step(network: Network, frontier: Frontier, edge: int, overkill: int) ->
     Returns the rise in cost and the work done. If nothing on that cycle can give way, the cost rises by ``overkill``.
     """
     source, target, missing = network.target[edge ^ 1], network.target[edge], shortfall(network, edge)
-    delay, work = _delay(network, frontier, target, source, missing)
+    delay, work = (0, 0) if source == target else _delay(network, frontier, target, source, missing)
     if delay == missing:
         return 0, work
     frontier.via[target] = edge

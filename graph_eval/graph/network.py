@@ -21,7 +21,7 @@ class OrderNetwork(NamedTuple):
     """The network of an order at one T, in ticks that are ``refinement`` times finer than the rules'.
 
     After the operations' own arcs come those whose ``heights`` are given, then the pulled operations' longest
-    durations, and last their suggested durations as upper limits that may be broken at a price.
+    durations, their suggested durations as upper limits that may be broken at a price, and last any further arcs.
     """
 
     network: Network
@@ -29,6 +29,7 @@ class OrderNetwork(NamedTuple):
     refinement: int
     longest_edges: Ints
     stretch_edges: Ints
+    further_edges: Ints
 
 
 def require_room(rules: Rules, refinement: int) -> None:
@@ -41,7 +42,9 @@ def require_room(rules: Rules, refinement: int) -> None:
         )
 
 
-def order_network(graph: OrderGraph, period: Fraction, prices: Ints, stretch_price: int = 0) -> OrderNetwork:
+def order_network(
+    graph: OrderGraph, period: Fraction, prices: Ints, stretch_price: int = 0, further: Arcs | None = None
+) -> OrderNetwork:
     """At the earliest schedule for a feasible ``period``, in ticks."""
     refinement, pulled = period.denominator, graph.pulled
     require_room(graph.rules, refinement)
@@ -53,27 +56,24 @@ def order_network(graph: OrderGraph, period: Fraction, prices: Ints, stretch_pri
     if len(pulled):
         limits = (Arcs.of(2 * pulled + 1, 2 * pulled, -t[pulled] * refinement) for t in (graph.most, graph.wished))
         arcs = Arcs.join(arcs, *limits)
-    network = assemble(graph.wished * refinement, graph.least * refinement, prices, arcs, times.astype(np.int64))
-    first_edge = len(network.room) - 4 * len(pulled)
-    longest_edges, stretch_edges = (first_edge + 2 * np.arange(2 * len(pulled))).reshape(2, -1)
+    arcs = Arcs.join(arcs, further) if further else arcs
+    network = _assemble(graph.wished * refinement, graph.least * refinement, prices, arcs, times.astype(np.int64))
+    edges, count = len(network.room) - 2 * np.arange(len(arcs.tail) - len(graph.arcs.tail), 0, -1), len(pulled)
+    longest_edges, stretch_edges, further_edges = edges[:count], edges[count : 2 * count], edges[2 * count :]
     network.room[stretch_edges] = stretch_price
     network.room[longest_edges[graph.most[pulled] == graph.rules.no_limit]] = 0
-    return OrderNetwork(network, graph.arcs.height, refinement, longest_edges, stretch_edges)
+    return OrderNetwork(network, graph.arcs.height, refinement, longest_edges, stretch_edges, further_edges)
 
 
-def assemble(wished: Ints, least: Ints, prices: Ints, arcs: Arcs, time: Ints, spare_arcs: int = 0) -> Network:
-    """The operations' own arcs, then these arcs between events, then room for more."""
+def _assemble(wished: Ints, least: Ints, prices: Ints, arcs: Arcs, time: Ints) -> Network:
+    """The operations' own arcs, and then these arcs between events."""
     own_tails = np.repeat(2 * np.arange(len(least)), 2)
     tails, heads = np.concatenate([own_tails, arcs.tail]), np.concatenate([own_tails + 1, arcs.head])
     lengths = np.concatenate([_alternating(wished, least), arcs.lag])
     room = _alternating(np.full(len(lengths), UNLIMITED), np.zeros_like(lengths))
     room[: EDGES_PER_OPERATION * len(least) : EDGES_PER_OPERATION] = prices
     next_edge, first_edge = _edge_lists(_alternating(tails, heads), len(time))
-    columns = _alternating(heads, tails), _alternating(lengths, -lengths), room, next_edge
-    target, length, room, next_edge = (
-        np.pad(column, (0, 2 * spare_arcs)) if spare_arcs else column for column in columns
-    )
-    return Network(target, length, room, next_edge, first_edge, time)
+    return Network(_alternating(heads, tails), _alternating(lengths, -lengths), room, next_edge, first_edge, time)
 
 
 def _edge_lists(source: Ints, events: int) -> tuple[Ints, Ints]:

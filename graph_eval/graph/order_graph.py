@@ -92,7 +92,7 @@ class OrderGraph:
         times = self._label(self._with_durations(arcs, least, most), period)
         if isinstance(times, Loop):
             return self._cycle(times, Fraction(times.length, scale))
-        return self._schedule(cycle_time, times, scale * period.denominator, durations)
+        return self.schedule(cycle_time, times, scale * period.denominator, durations)
 
     def single_run(self) -> list[tuple[Fraction, Fraction]]:
         """Each operation's earliest start and end in G(π), where the shop makes the mix only once."""
@@ -182,7 +182,7 @@ class OrderGraph:
             circle = [(after, before, reasons[before, after]) for before, after in pairwise(error.args[1])]
             raise deadlock_error(self.rules.instance, circle[::-1]) from None
 
-    def _schedule(
+    def schedule(
         self, cycle_time: Fraction, times: np.ndarray, scale: int, durations: Sequence[Fraction] | None
     ) -> Schedule:
         rules = self.rules

@@ -7,18 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graph_eval.graph.event_arcs import ArcTables
-from graph_eval.graph.flow_kernel import UNLIMITED, Frontier, mend_edges
+from graph_eval.graph.event_arcs import Arcs, ArcTables
+from graph_eval.graph.flow_kernel import UNLIMITED, Frontier, Network, mend_edges
 from graph_eval.graph.kernel_layout import Ints
 from graph_eval.graph.network import EDGES_PER_OPERATION, order_network, require_room
 from graph_eval.graph.order_graph import OrderGraph, exact_times
 from graph_eval.graph.plain_graph import graph_at_hand
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
+from graph_eval.rules.structure import Condition, Pick, PricedArc, end_of, start_of
 from graph_eval.runtime.interpreting import soonest
 from graph_eval.shop.errors import InputError
 from graph_eval.shop.exact import Number, common_denominator, next_fraction, previous_fraction, scaled, show, to_amount
-from graph_eval.shop.instance import Builder, Instance, Task, as_instance
+from graph_eval.shop.instance import Builder, DurationMode, Instance, Task, as_instance
 from graph_eval.shop.order import Order, OrderLike, machines_of
 from graph_eval.shop.parts import Option
 from graph_eval.shop.schedule import Schedule
@@ -90,10 +91,12 @@ class Plan(NamedTuple):
 
 
 class Pricer:
-    """A shop prepared for the pricing of many orders. ``fastest`` is its graph at free durations."""
+    """A shop prepared for the pricing of many orders. ``fastest`` is its graph at the same mode of ``durations``."""
 
-    def __init__(self, fastest: ShopGraph) -> None:
-        self.fastest, self.rules = fastest, Rules.of(fastest.instance, "free", "cost")
+    def __init__(self, fastest: ShopGraph, durations: DurationMode = "free") -> None:
+        self.fastest, self.rules = fastest, Rules.of(fastest.instance, durations, "cost")
+        #: Whether an order's cost never rises with T.
+        self.is_monotone = self.rules.shape.is_monotone
         require_room(self.rules, 1)
         self._tables = ArcTables(self.rules)
         costs = [op.cost for op in fastest.instance.operations]
@@ -120,10 +123,6 @@ class Pricer:
         """No order gains from a longer cycle time."""
         return self.rules.time(self.rules.total + 1)
 
-    def max_height(self, least: Fraction) -> int:
-        """The largest denominator that a best T of at least ``least`` can have, in the rules' ticks."""
-        return self.rules.max_denominator(least) or self.rules.total + 1
-
     def at(self, order: Order, cycle_time: Fraction, interrupted: Interruption = bool) -> Plan:
         """The cheapest durations at a cycle time that the order allows."""
         return self._solve(self._graph(order), cycle_time, interrupted)
@@ -131,9 +130,47 @@ class Pricer:
     def within(self, order: Order, least: Fraction, limit: Fraction, interrupted: Interruption = bool) -> Plan:
         """The cheapest durations at any T from T(π), which is ``least``, up to the limit."""
         graph = self._graph(order)
-        if self.rules.shape.is_monotone:
+        if self.is_monotone:
             return self._solve(graph, limit, interrupted)
         return self._best_between(graph, least, min(limit, self.longest_useful), Fraction(0), interrupted)
+
+    def between(
+        self, order: Order, shortest: Fraction, limit: Fraction, price: Fraction, interrupted: Interruption = bool
+    ) -> Plan | None:
+        """The least ``price * T + cost`` for T from ``shortest``, which is T(π) or more, up to the limit."""
+        graph = self._graph(order)
+        fits = graph.longest_cycle_time(limit) >= shortest
+        return self._best_between(graph, shortest, limit, price, interrupted) if fits else None
+
+    def curve(self, order: Order, shortest: Fraction, limit: Fraction) -> list[Plan]:
+        """The same range's ends, and where the cost bends in between: where the tangents at two plans cross."""
+        graph = self._graph(order)
+        done = [self._solve(graph, shortest, bool)]
+        waiting = [self._solve(graph, longest, bool)] if (longest := graph.longest_cycle_time(limit)) > shortest else []
+        while waiting:
+            low, high = done[-1], waiting[-1]
+            crossing = low.cycle_time if low.relief == high.relief else _crossing(low, high)
+            if low.cycle_time < crossing < high.cycle_time:
+                waiting.append(self._solve(graph, self._bend_near(crossing, low, high, shortest), bool))
+            else:
+                done.append(waiting.pop())
+        return done
+
+    def priced_arcs(self) -> tuple[Rules, list[PricedArc]]:
+        """The cost as arcs that may be broken, and the rules whose events they join."""
+        rules, arcs = self.rules, []
+        for op, price in enumerate(self.prices.tolist()):
+            cases: list[tuple[int, int, Condition]] = [(rules.least[op], rules.wished[op], ())]
+            if op in rules.timings:
+                choice = rules.machine_choices[op]
+                units = enumerate(rules.choices[choice].resources)
+                cases = [(*rules.timing(op, unit)[:2], (Pick(choice, n, n + 1),)) for n, unit in units]
+            arcs += [
+                PricedArc(start_of(op), end_of(op), wished, when, price)
+                for least, wished, when in cases
+                if least < wished
+            ]
+        return rules, [arc for arc in arcs if arc.price]
 
     def at_price(self, order: Order, least: Fraction, price: Fraction, interrupted: Interruption = bool) -> Plan:
         """The least ``price * T + cost`` for T from T(π), which is ``least``, up."""
@@ -178,24 +215,20 @@ class Pricer:
         high = self._solve(graph, graph.longest_cycle_time(ceiling), interrupted)
         best = min(low, high, key=lambda plan: plan.value(price))
         while high.relief < price and not interrupted():
-            rise = low.cost + low.relief * low.cycle_time - high.cost - high.relief * high.cycle_time
-            crossing = rise / (low.relief - high.relief)
-            floor = price * crossing + low.cost - low.relief * (crossing - low.cycle_time)
-            trial = self._bend_near(crossing, low.cycle_time, high.cycle_time, self.max_height(least))
-            if floor >= best.value(price) or trial is None:
+            crossing = _crossing(low, high)
+            if price * crossing + low.cost - low.relief * (crossing - low.cycle_time) >= best.value(price):
                 return best
-            plan = self._solve(graph, trial, interrupted)
+            plan = self._solve(graph, self._bend_near(crossing, low, high, least), interrupted)
             best = min(best, plan, key=lambda plan: plan.value(price))
             low, high = (plan, high) if plan.relief > price else (low, plan)
         return best._replace(finished=not interrupted())
 
-    def _bend_near(self, wish: Fraction, low: Fraction, high: Fraction, max_height: int) -> Fraction | None:
-        """A T strictly between two others at which the cost could bend, if there is one."""
-        scale = self.rules.scale
-        first = next_fraction(low * scale, max_height) / scale
-        last = previous_fraction(high * scale, max_height) / scale
-        nearest = (wish * scale).limit_denominator(max_height) / scale
-        return min(max(nearest, first), last) if first <= last else None
+    def _bend_near(self, wish: Fraction, low: Plan, high: Plan, least: Fraction) -> Fraction:
+        """A T strictly between those of two plans. Most bends are at simple fractions, which keep the numbers small."""
+        scale, height = self.rules.scale, self.rules.max_denominator(least) or self.rules.total + 1
+        first = next_fraction(low.cycle_time * scale, height) / scale
+        last = previous_fraction(high.cycle_time * scale, height) / scale
+        return min(max((wish * scale).limit_denominator(height) / scale, first), last) if first <= last else wish
 
     def unhurried(self, order: Order, cycle_time: Fraction) -> Plan:
         """A plan that costs nothing, and takes no time to find."""
@@ -206,22 +239,28 @@ class Pricer:
         """``calmly`` also charges for straying at no cost, but less than any real price could make up for."""
         prices = np.maximum(self.prices * (self._unpriced + 1), 1) if calmly else self.prices
         period = min(cycle_time, self.longest_useful) * self.rules.scale
-        network, heights, refinement, _, stretch_edges = order_network(graph, period, prices, int(calmly))
+        network, heights, refinement, _, stretch_edges, _ = order_network(graph, period, prices, int(calmly))
         size, scale = self.rules.size, self.rules.scale * refinement
         # Late operations first: they push few others along.
         late_first = np.argsort(-network.time[: 2 * size : 2], kind="stable")
-        waiting = np.concatenate([EDGES_PER_OPERATION * late_first, stretch_edges])
-        frontier, mend = Frontier.allocate(network), soonest(mend_edges, size)
-        while len(waiting := waiting[mend(network, frontier, waiting, _WORK_PER_SLICE) :]):
-            if interrupted():
-                break
+        is_finished = self._mend(
+            network, np.concatenate([EDGES_PER_OPERATION * late_first, stretch_edges]), interrupted
+        )
         spans, wished = network.time[1 : 2 * size : 2] - network.time[: 2 * size : 2], graph.wished * refinement
         durations = np.minimum(spans, wished)
         cost = Fraction(_dot(wished - durations, self.prices), scale * self.price_scale)
         durations[graph.pulled] = spans[graph.pulled]
         flows = network.room[EDGES_PER_OPERATION * size + 1 :: 2]
         relief = Fraction(_dot(heights, flows), self.price_scale)
-        return Plan(graph.order, cycle_time, cost, relief, durations, scale, finished=not len(waiting))
+        return Plan(graph.order, cycle_time, cost, relief, durations, scale, is_finished)
+
+    def _mend(self, network: Network, edges: Ints, interrupted: Interruption) -> bool:
+        """Returns whether there was time for all."""
+        frontier, mend = Frontier.allocate(network), soonest(mend_edges, self.rules.size)
+        while len(edges := edges[mend(network, frontier, edges, _WORK_PER_SLICE) :]):
+            if interrupted():
+                return False
+        return True
 
     def _exact_durations(self, graph: OrderGraph, plan: Plan) -> list[Fraction]:
         """Most are the instance's own fractions, which saves making and comparing new ones."""
@@ -234,6 +273,61 @@ class Pricer:
         for op, duration in zip(others.tolist(), exact_times(plan.durations[others], plan.scale), strict=True):
             durations[op] = duration
         return durations
+
+
+class FlowTimePricer(Pricer):
+    """The cost of its plans is the flow time: the last end less the first start, summed over the pieces."""
+
+    def __init__(self, fastest: ShopGraph, durations: DurationMode = "free") -> None:
+        super().__init__(fastest, durations)
+        rules, tasks = self.rules, fastest.instance.operations
+        # Where a longer T stretches the whole schedule, it stretches the flow times too.
+        self.is_monotone = not rules.shape.mixes and all(arc.height >= 0 for arc in rules.arcs)
+        firsts = np.array([op for op, task in enumerate(tasks) if not task.step])
+        self._pieces = Arcs.of(2 * np.append(firsts[1:], len(tasks)) - 1, 2 * firsts)
+        self._hurry_prices, self.prices, self.price_scale = self.prices, np.zeros_like(self.prices), 1
+
+    @cached_property
+    def relaxed(self) -> ShopGraph:
+        return self.fastest
+
+    def priced_arcs(self) -> tuple[Rules, list[PricedArc]]:
+        ends = zip(self._pieces.tail.tolist(), self._pieces.head.tolist(), strict=True)
+        return self.fastest.rules, [PricedArc(last_end, first_start, 0, (), 1) for last_end, first_start in ends]
+
+    def schedule(self, plan: Plan, interrupted: Interruption = bool, tighten: bool = True) -> Schedule:
+        """Of the schedules with the plan's flow time, one that hurries least."""
+        graph = self._graph(plan.order)
+        plan, times = self._timed(graph, plan.cycle_time, bool if plan.finished else interrupted, calmly=True)
+        durations = self._exact_durations(graph, plan)
+        return graph.schedule(plan.cycle_time, times - times.min(), plan.scale, durations)
+
+    def _solve(self, graph: OrderGraph, cycle_time: Fraction, interrupted: Interruption, calmly: bool = False) -> Plan:
+        return self._timed(graph, cycle_time, interrupted, calmly)[0]
+
+    def _timed(
+        self, graph: OrderGraph, cycle_time: Fraction, interrupted: Interruption, calmly: bool
+    ) -> tuple[Plan, Ints]:
+        prices = np.maximum(self._hurry_prices * (self._unpriced + 1), 1) if calmly else self.prices
+        cycle_time, size = min(cycle_time, self.longest_useful), self.rules.size
+        laid_out = order_network(graph, cycle_time * self.rules.scale, prices, int(calmly), self._pieces)
+        network, scale = laid_out.network, self.rules.scale * laid_out.refinement
+        network.room[laid_out.further_edges] = weight = int(prices.sum()) + calmly * len(graph.pulled) + 1
+        edges = np.concatenate([laid_out.further_edges, EDGES_PER_OPERATION * np.arange(size), laid_out.stretch_edges])
+        is_finished = self._mend(network, edges, interrupted)
+        starts, ends = network.time[: 2 * size : 2], network.time[1 : 2 * size : 2]
+        durations = np.minimum(ends - starts, graph.wished * laid_out.refinement)
+        durations[graph.pulled] = (ends - starts)[graph.pulled]
+        ends[:] = starts + durations
+        flow_time = Fraction(sum((network.time[self._pieces.tail] - network.time[self._pieces.head]).tolist()), scale)
+        relief = Fraction(_dot(laid_out.heights, network.room[EDGES_PER_OPERATION * size + 1 :: 2]), weight)
+        return Plan(graph.order, cycle_time, flow_time, relief, durations, scale, is_finished), network.time
+
+
+def _crossing(low: Plan, high: Plan) -> Fraction:
+    """The T at which the tangents of the cost at two plans cross."""
+    rise = low.cost + low.relief * low.cycle_time - high.cost - high.relief * high.cycle_time
+    return rise / (low.relief - high.relief)
 
 
 def _dot(sparse: Ints, other: Ints) -> int:

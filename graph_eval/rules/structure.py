@@ -66,6 +66,16 @@ class EventArc(NamedTuple):
     label: str = ""
 
 
+class PricedArc(NamedTuple):
+    """Under the condition ``when``, each tick by which ``tail + lag`` is later than ``head`` costs the ``price``."""
+
+    tail: int
+    head: int
+    lag: int
+    when: Condition
+    price: int
+
+
 class Offset(NamedTuple):
     """An event that lies a fixed time after a start or an end. Two arcs say so too."""
 

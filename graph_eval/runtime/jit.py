@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba.core.registry import CPUDispatcher
+from numba.core.types.misc import unliteral
 
 from graph_eval.runtime.cache import KernelCache
 
@@ -22,12 +23,20 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, _dispatcher(function, no_cpython_wrapper=True))
+    return cast(Function, _helper(function))
 
 
 def inlined(function: Function) -> Function:
     """A helper of an innermost loop, which must not cost a call."""
-    return cast(Function, _dispatcher(function, no_cpython_wrapper=True, forceinline=True))
+    return cast(Function, _helper(function, forceinline=True))
+
+
+def _helper(function: Callable[..., Any], **options: bool) -> Any:
+    """It is compiled once, where Numba would compile it anew for each constant argument."""
+    compiled = _dispatcher(function, no_cpython_wrapper=True, **options)
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda arguments, keywords: resolve(tuple(map(unliteral, arguments)), keywords)
+    return compiled
 
 
 def _dispatcher(function: Callable[..., Any], **options: bool) -> Any:

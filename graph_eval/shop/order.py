@@ -275,13 +275,12 @@ def _require_complete(instance: Instance, sequences: Sequence[tuple[int, ...]]) 
         raise InputError(f'the order misses {_describe(instance, missing)} on machine "{machine}"')
 
 
-def _turns_of(order: object) -> frozenset[tuple[str, tuple[Any, ...]]]:
-    rings = ((name, tuple(map(tuple, ring))) for name, ring in rings_of(order).items())
-    rotations = (
-        (name, tuple((places, *map(tuple, turns)) for places, turns in groups))
-        for name, groups in rotations_of(order).items()
-    )
-    return frozenset((name, turns) for name, turns in (*rings, *rotations) if turns)
+def _turns_of(order: object) -> frozenset[tuple[object, ...]]:
+    """Who follows whom, so that it does not matter at which turn a ring is begun."""
+    rings = ((name, *pair) for name, ring in rings_of(order).items() for pair in ring_pairs([Turn(*t) for t in ring]))
+    groups = ((name, group) for name, rotations in rotations_of(order).items() for group in rotations)
+    rotations = ((name, Rotation(places, tuple(HoldTurn(*turn) for turn in turns))) for name, (places, turns) in groups)
+    return frozenset((*rings, *((name, *pair) for name, rotation in rotations for pair in rotation.pairs())))
 
 
 def _flat(rotations: Sequence[Rotation]) -> list[Turn]:

@@ -1,1 +1,0 @@
-"""The race for the least cycle time: searches from above, refutations from below."""

@@ -1,0 +1,1 @@
+"""The propagator for any shop: the longest path between every two events."""
