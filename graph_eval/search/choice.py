@@ -9,10 +9,10 @@ from graph_eval.graph.plain_graph import PlainGraph
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
 from graph_eval.search.balancing import balanced_options, chosen_machines
+from graph_eval.search.beam import BeamSearcher, has_blocking_view
 from graph_eval.search.dispatch import most_work_remaining
 from graph_eval.search.no_wait.searcher import NoWaitSearcher
 from graph_eval.search.no_wait.view import NoWaitView, has_no_wait_view, is_whole_shop
-from graph_eval.search.pieces import Pieces
 from graph_eval.search.plain_searcher import PlainSearcher
 from graph_eval.search.plain_view import dispatched, has_plain_view, plain_view
 from graph_eval.search.population import Population
@@ -21,8 +21,11 @@ from graph_eval.search.reinsertion.annealer import Reinserter
 from graph_eval.search.reinsertion.network import Layout
 from graph_eval.search.serial import serial_order
 from graph_eval.search.team import Relay, Searcher, Team
-from graph_eval.search.timetable import timetabled
+from graph_eval.search.timetabling.searcher import Timetabler
 from graph_eval.shop.order import Order
+
+# In operations. Timetables pay from the first size on, and reinsertion up to the second.
+_LARGE, _MOST_TO_REINSERT = 150, 5000
 
 
 def first_order(graph: ShopGraph) -> Order | None:
@@ -30,12 +33,12 @@ def first_order(graph: ShopGraph) -> Order | None:
     if isinstance(graph, PlainGraph):
         return graph.unflatten(most_work_remaining(graph.shop))
     rules = graph.rules
-    options = balanced_options(rules, np.random.default_rng(0))
+    generator = np.random.default_rng(0)
     if has_plain_view(rules):
-        return dispatched(plain_view(rules, chosen_machines(rules, options)))
-    if graph.cycle_time_if_feasible(order := timetabled(Pieces(rules, options))) is not None:
-        return order
-    order = serial_order(rules, [0] * len(options))
+        return dispatched(plain_view(rules, chosen_machines(rules, balanced_options(rules, generator))))
+    if found := Timetabler(graph, generator).first():
+        return found.order
+    order = serial_order(rules, [0] * len(rules.choices))
     return None if graph.cycle_time_if_feasible(order) is None else order
 
 
@@ -57,18 +60,32 @@ def search_for(
 
 def needs_reinsertion(rules: Rules) -> bool:
     """Whether the quicker searches, each on its own view of the shop, leave something out."""
+    if rules.size > _MOST_TO_REINSERT:
+        return False
     if has_no_wait_view(rules):
         return not is_whole_shop(rules)
     return not (rules.shape.is_plain or (rules.shape.is_pairs and rules.is_makespan and has_plain_view(rules)))
 
 
+def needs_timetables(rules: Rules) -> bool:
+    """For the first order, if not for the search."""
+    return not has_plain_view(rules)
+
+
 def _searchers(graph: ShopGraph) -> Callable[[np.random.Generator], Searcher]:
+    rules = graph.rules
     kinds: list[Callable[[np.random.Generator], Searcher]] = []
-    if has_plain_view(graph.rules):
+    if has_plain_view(rules):
         kinds.append(partial(PlainSearcher, graph))
-    if needs_reinsertion(graph.rules):
-        kinds.append(partial(Reinserter, graph, Layout(graph.rules)))
-    if has_no_wait_view(graph.rules):
-        kinds.append(partial(NoWaitSearcher, graph, NoWaitView(graph.rules)))
+    elif rules.size > _LARGE or any(resource.is_pool for resource in rules.resources):
+        kinds.append(partial(Timetabler, graph))
+        if not rules.is_makespan and (rules.shape.mixes or not rules.shape.is_monotone):
+            kinds.append(partial(Timetabler, graph, is_cyclic=True))
+    if needs_reinsertion(rules):
+        kinds.append(partial(Reinserter, graph, Layout(rules)))
+    if has_no_wait_view(rules):
+        kinds.append(partial(NoWaitSearcher, graph, NoWaitView(rules)))
+    if has_blocking_view(rules):
+        kinds.append(partial(BeamSearcher, graph))
     # A short search may end after its first searcher, so their sequence is drawn by lot.
     return lambda generator: Relay(*(kinds[kind](generator) for kind in generator.permutation(len(kinds))))

@@ -7,8 +7,8 @@ import numpy as np
 from graph_eval.graph.kernel_layout import Floats, Ints, Links, Nodes, Shop
 from graph_eval.graph.links_kernel import setup_between, unlink
 from graph_eval.runtime.jit import helper, kernel
+from graph_eval.search.common_kernel import random_below
 from graph_eval.search.moves_kernel import Paths, critical_predecessor, move, update_paths
-from graph_eval.search.random_kernel import random_below
 
 # The fields of Trail.counts. SAVED counts the jump points, of which the newest is at TOP. While FORKING is set, the
 # current order is that point, and the moves already tried from it are barred.

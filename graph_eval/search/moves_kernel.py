@@ -7,7 +7,7 @@ import numpy as np
 from graph_eval.graph.kernel_layout import Floats, Ints, Links, Nodes, Shop
 from graph_eval.graph.links_kernel import link, refresh_setups, unlink
 from graph_eval.runtime.jit import helper, kernel
-from graph_eval.search.random_kernel import RandomState, random_below
+from graph_eval.search.common_kernel import RandomState, random_below
 
 
 class Paths(NamedTuple):

@@ -36,12 +36,14 @@ def ring_of_rotations(rotations: Sequence[Ring]) -> Ring:
 
 def gap_tables(rules: Rules) -> tuple[Floats, list[int]]:
     """All tables of gaps in one array, and the row of each hold. Where a resource has none, that is a first 0."""
-    tables = [np.zeros(0) if resource.gaps is None else resource.gaps.ravel() for resource in rules.resources]
-    corners, rows = list(accumulate(map(len, tables), initial=1)), []
+    # The units of a fleet share one table.
+    tables = {id(resource.gaps): resource.gaps for resource in rules.resources if resource.gaps is not None}
+    corners = dict(zip(tables, accumulate((table.size for table in tables.values()), initial=1), strict=False))
+    rows = []
     for hold in rules.holds:
         gaps = rules.resources[hold.resource].gaps
-        rows.append(0 if gaps is None else corners[hold.resource] + hold.gap_class * len(gaps))
-    return np.concatenate([np.zeros(1), *tables]), rows
+        rows.append(0 if gaps is None else corners[id(gaps)] + hold.gap_class * len(gaps))
+    return np.concatenate([np.zeros(1), *(table.ravel() for table in tables.values())]), rows
 
 
 class Pieces:

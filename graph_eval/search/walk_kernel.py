@@ -14,8 +14,8 @@ from graph_eval.graph.kernel_layout import Floats, Ints, Links, Nodes, Shop
 from graph_eval.graph.links_kernel import setup_between, unlink
 from graph_eval.graph.sweep_kernel import swept_cycle_time
 from graph_eval.runtime.jit import helper, kernel
+from graph_eval.search.common_kernel import random_below
 from graph_eval.search.moves_kernel import Paths, critical_predecessor, move, update_paths
-from graph_eval.search.random_kernel import random_below
 
 # The fields of Walk.counts and of Walk.values.
 ITERATION, LAST_GAIN, TENURE, REACH = range(4)

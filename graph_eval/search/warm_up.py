@@ -9,7 +9,8 @@ from graph_eval.graph.warm_up import TINY_CYCLE_TIME, TINY_ORDER, tiny_graph, ti
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.loading import WarmUp
 from graph_eval.runtime.stopping import Stop
-from graph_eval.search.choice import needs_reinsertion
+from graph_eval.search.beam import BeamSearcher, has_blocking_view
+from graph_eval.search.choice import needs_reinsertion, needs_timetables
 from graph_eval.search.makespan import MakespanSearch
 from graph_eval.search.no_wait.searcher import NoWaitSearcher
 from graph_eval.search.no_wait.view import NoWaitView, has_no_wait_view
@@ -18,6 +19,7 @@ from graph_eval.search.plain_view import has_plain_view
 from graph_eval.search.protocol import Found
 from graph_eval.search.reinsertion.annealer import Reinserter
 from graph_eval.search.reinsertion.network import Layout
+from graph_eval.search.timetabling.searcher import Timetabler
 from graph_eval.search.walk import walk
 
 
@@ -41,7 +43,22 @@ def warm_up_no_wait() -> None:
     NoWaitSearcher(graph, NoWaitView(graph.rules), np.random.default_rng(0)).advance(None, 1, Stop())
 
 
-ALL_SEARCHES: list[WarmUp] = [warm_up_plain_searches, warm_up_reinsertion, warm_up_no_wait]
+def warm_up_timetables() -> None:
+    Timetabler(ShopGraph(tiny_rules()), np.random.default_rng(0)).first()
+
+
+def warm_up_beam() -> None:
+    graph, start = ShopGraph(tiny_rules()), Found(TINY_CYCLE_TIME, TINY_ORDER)
+    BeamSearcher(graph, np.random.default_rng(0)).advance(start, 1, Stop())
+
+
+ALL_SEARCHES: list[WarmUp] = [
+    warm_up_plain_searches,
+    warm_up_timetables,
+    warm_up_reinsertion,
+    warm_up_no_wait,
+    warm_up_beam,
+]
 
 
 def searches_for(rules: Rules) -> list[WarmUp]:
@@ -51,4 +68,8 @@ def searches_for(rules: Rules) -> list[WarmUp]:
         groups += [warm_up_plain_graphs, warm_up_plain_searches]
     if has_no_wait_view(rules):
         groups.append(warm_up_no_wait)
+    if needs_timetables(rules):
+        groups.append(warm_up_timetables)
+    if has_blocking_view(rules):
+        groups.append(warm_up_beam)
     return groups

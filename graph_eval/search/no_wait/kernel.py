@@ -11,7 +11,7 @@ import numpy as np
 
 from graph_eval.graph.kernel_layout import Floats, Ints
 from graph_eval.runtime.jit import helper, kernel
-from graph_eval.search.random_kernel import RandomState, random_below, random_share
+from graph_eval.search.common_kernel import RandomState, random_below, random_share
 
 #: The cells of a walk's values.
 CURRENT, BEST = 0, 1

@@ -8,9 +8,10 @@ import numpy as np
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.stopping import Stop
+from graph_eval.search.common_kernel import NONE
 from graph_eval.search.protocol import Found
 from graph_eval.search.reinsertion.kernel import anneal as kernel
-from graph_eval.search.reinsertion.kernel.layout import MOST_AT_ONCE, NONE, RUIN, SLOT, Journal, Labels, Tree
+from graph_eval.search.reinsertion.kernel.layout import MOST_AT_ONCE, RUIN, SLOT, Journal, Labels, Tree
 from graph_eval.search.reinsertion.network import Layout
 from graph_eval.search.team import Progress
 
@@ -37,6 +38,8 @@ _HOT, _COLD = 0.003, 0.0003
 _FIRST_RUN, _GROWTH = 50, 1.3
 # A slice takes about 10 ms. The first ones are shorter, as a small shop may need no more.
 _FIRST_SLICE, _LONGEST_SLICE, _SLICES_PER_RUN = 20_000, 250_000, 8
+# An iteration is a trial, or in a large shop this much work.
+_WORK_PER_ITERATION = 50
 # An order is built with this many trials for each demand. Where a piece does not fit, T grows by this factor.
 _BUILDING_EFFORT, _WIDENING = 3, 1.1
 # Up to this many demands, the first run builds its own start if the best order is this far above the bound.
@@ -88,7 +91,7 @@ class _Annealer:
         self.runs = 0
 
     def advance(self, best: Found | None, iterations: float, stop: Stop) -> Progress:
-        state, trials_before = self._state, int(self._state["trials"])
+        state, trials, work = self._state, int(self._state["trials"]), int(self._state["work"])
         to_beat = state["best"] = math.inf if best is None else float(best.value * self._graph.rules.scale)
         if self._building is None and (state["work"] >= self._run_end or state["value"] == math.inf):
             self._begin_run(best)
@@ -103,7 +106,9 @@ class _Annealer:
                 if state["value"] > to_beat:
                     self._run_end = 0.0
         found = self._exact_best() if state["best"] < to_beat else None
-        return Progress(found, max(1, int(state["trials"]) - trials_before))
+        return Progress(
+            found, max(1, int(state["trials"]) - trials, (int(state["work"]) - work) // _WORK_PER_ITERATION)
+        )
 
     def _begin_run(self, best: Found | None) -> None:
         self._run_length = _FIRST_RUN * self._size**2 * _GROWTH ** min(self.runs, 40)

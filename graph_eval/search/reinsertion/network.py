@@ -15,19 +15,9 @@ from graph_eval.rules.load import demands
 from graph_eval.rules.rules import Rules
 from graph_eval.rules.structure import Condition, EventHold, Pick, end_of, start_of
 from graph_eval.runtime.stopping import Stop
+from graph_eval.search.common_kernel import NONE, Records
 from graph_eval.search.pieces import durations_of, gap_tables, piece_numbers, ring_of_rotations
-from graph_eval.search.reinsertion.kernel.layout import (
-    ARC,
-    CASE,
-    DEMAND,
-    HOLD,
-    NONE,
-    PICK,
-    RESOURCE,
-    SLOT,
-    Network,
-    Records,
-)
+from graph_eval.search.reinsertion.kernel.layout import ARC, CASE, DEMAND, HOLD, PICK, RESOURCE, SLOT, Network
 from graph_eval.shop.order import Order
 
 # As a share of the longest duration: far above the kernels' tolerance, and far below anything that matters.

@@ -7,18 +7,9 @@ of them are ruled out at a glance.
 import numpy as np
 
 from graph_eval.runtime.jit import helper, kernel
-from graph_eval.search.random_kernel import random_below, random_share
+from graph_eval.search.common_kernel import NONE, Record, Records, random_below, random_share
 from graph_eval.search.reinsertion.kernel.labels import copy_labels, find_latest_times, settle
-from graph_eval.search.reinsertion.kernel.layout import (
-    MOST_AT_ONCE,
-    NONE,
-    Journal,
-    Labels,
-    Network,
-    Record,
-    Records,
-    Tree,
-)
+from graph_eval.search.reinsertion.kernel.layout import MOST_AT_ONCE, Journal, Labels, Network, Tree
 from graph_eval.search.reinsertion.kernel.rings import place_with_cases
 from graph_eval.search.reinsertion.kernel.ruin import lift_all, restore, ruin
 from graph_eval.search.reinsertion.kernel.spread import tolerance

@@ -4,7 +4,8 @@ import numpy as np
 
 from graph_eval.graph.kernel_layout import Floats, Nodes
 from graph_eval.runtime.jit import helper
-from graph_eval.search.reinsertion.kernel.layout import NONE, Labels, Network, Record
+from graph_eval.search.common_kernel import NONE, Record
+from graph_eval.search.reinsertion.kernel.layout import Labels, Network
 from graph_eval.search.reinsertion.kernel.rings import apply_case, place
 from graph_eval.search.reinsertion.kernel.spread import spread
 

@@ -9,67 +9,57 @@ The odd one after it has the arcs that enter, and its label is minus the latest 
 Times are floats, in ticks. They only guide the search, and cannot overflow; whatever is reported is valued exactly.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from graph_eval.graph.kernel_layout import Floats, Ints, Nodes
-from graph_eval.search.random_kernel import RandomState
+from graph_eval.search.common_kernel import HEAP, RandomState, Records, record
 
-Records = NDArray[Any]
-Record = Any
-
-NONE = -1
 #: The most demands that one depth-first search places, and the most slots that it tries for each.
 MOST_AT_ONCE, MOST_SLOTS = 48, 24
 
 
-def _record(*, unsigned: str = "", signed: str = "", floats: str = "") -> np.dtype[Any]:
-    kinds = ((floats, np.float64), (signed, np.int64), (unsigned, np.uint32))
-    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
-
-
 #: It leads to the node ``to``. An arc of a ring belongs to a ``demand``, and has a lag of -inf until that is placed.
-ARC = _record(floats="lag height", signed="demand", unsigned="owner to")
+ARC = record(floats="lag height", signed="demand", unsigned="owner to")
 
 #: ``take`` and ``release`` are even nodes. ``height`` is that of the ring's arc to ``next``.
-DEMAND = _record(
+DEMAND = record(
     floats="shortest height",
     signed="hold option previous next first_hold stop_hold first_case stop_case first_of_piece stop_of_piece batch",
     unsigned="take release arc_out arc_in",
 )
 
 #: It needs its picks to be met. The gap from a to b is ``gaps[a.gap_row + b.gap_column]``.
-HOLD = _record(floats="delay length", signed="resource option first_pick stop_pick", unsigned="gap_row gap_column")
+HOLD = record(floats="delay length", signed="resource option first_pick stop_pick", unsigned="gap_row gap_column")
 
 #: ``member`` is any demand on its ring, whose heights add up to its ``places``, and its lengths and gaps to ``load``.
-RESOURCE = _record(floats="load places", signed="member mixes")
+RESOURCE = record(floats="load places", signed="member mixes")
 
 #: Once its picks are met, an arc has this ``lag`` in place of the ``weakest``.
-CASE = _record(floats="lag weakest", signed="first_pick stop_pick", unsigned="arc_out arc_in")
+CASE = record(floats="lag weakest", signed="first_pick stop_pick", unsigned="arc_out arc_in")
 
 #: The option of a demand is at least ``first``, and below ``stop``.
-PICK = _record(signed="demand first stop")
+PICK = record(signed="demand first stop")
 
 #: A place for a demand: behind ``previous``, by an arc of this ``height``. ``waste`` is its needless load.
-SLOT = _record(floats="height slack waste merit", signed="demand hold previous")
+SLOT = record(floats="height slack waste merit", signed="demand hold previous")
 
 #: One depth of the search. ``slack`` is the least, and ``waste`` the sum, over the slots taken on the way to it.
-LEVEL = _record(floats="slack waste", signed="demand slots tried")
+LEVEL = record(floats="slack waste", signed="demand slots tried")
 
 #: ``period`` is the T that the labels are for, and ``value`` is T(π) of the current order, whose critical cycle has
 #: ``critical`` demands. ``work`` counts visits to nodes and slots, and ``trials`` counts placements.
-STATE = _record(floats="period value best lower_bound temperature", signed="passes work trials critical gate")
+STATE = record(floats="period value best lower_bound temperature", signed="passes work trials critical gate")
 
 #: A kind of ruin frees ``stretches`` of routes, each of ``length`` demands. It has had this much ``work`` so far.
-RUIN = _record(signed="stretches length is_joint effort work")
+RUIN = record(signed="stretches length is_joint effort work")
 
 #: Place this many free ``demands`` at this ``period``, with ``effort`` trials for each. Times count from the ``root``.
-TASK = _record(floats="period", signed="demands root effort")
+TASK = record(floats="period", signed="demands root effort")
 
 #: The settings of the search, which annealer.py explains.
-STYLE = _record(
+STYLE = record(
     floats="critical_share barred_share far_share strict_share leap_share length_weight detour_weight noise "
     "rises_per_work"
 )
@@ -106,7 +96,7 @@ class Labels(NamedTuple):
         return cls(
             np.zeros((MOST_AT_ONCE + 2, nodes)),
             np.zeros(nodes),
-            np.zeros(nodes + arcs, _record(floats="lead", unsigned="node")),
+            np.zeros(nodes + arcs, HEAP),
             np.zeros(arcs, np.uint32),
             np.zeros(nodes // 2, np.uint32),
             np.zeros(nodes, np.int64),

@@ -3,7 +3,8 @@
 import numpy as np
 
 from graph_eval.runtime.jit import helper
-from graph_eval.search.reinsertion.kernel.layout import NONE, Network, Record
+from graph_eval.search.common_kernel import NONE, Record
+from graph_eval.search.reinsertion.kernel.layout import Network
 
 
 @helper

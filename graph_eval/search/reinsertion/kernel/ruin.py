@@ -3,8 +3,8 @@
 import numpy as np
 
 from graph_eval.runtime.jit import helper
-from graph_eval.search.random_kernel import random_below, random_share
-from graph_eval.search.reinsertion.kernel.layout import NONE, Journal, Network, Record, Tree
+from graph_eval.search.common_kernel import NONE, Record, random_below, random_share
+from graph_eval.search.reinsertion.kernel.layout import Journal, Network, Tree
 from graph_eval.search.reinsertion.kernel.rings import is_met, lift, place_with_cases
 
 _BATCH_KEYS = 1 << 30

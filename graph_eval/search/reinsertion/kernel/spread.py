@@ -9,7 +9,8 @@ import numpy as np
 
 from graph_eval.graph.kernel_layout import Floats
 from graph_eval.runtime.jit import helper
-from graph_eval.search.reinsertion.kernel.layout import NONE, Labels, Network, Records
+from graph_eval.search.common_kernel import NONE, drop_top, push
+from graph_eval.search.reinsertion.kernel.layout import Labels, Network
 
 _ROUNDING = 2.0**-36
 
@@ -18,28 +19,6 @@ _ROUNDING = 2.0**-36
 def tolerance(period: float) -> float:
     """Differences up to this are put down to rounding."""
     return (period + 1) * _ROUNDING
-
-
-@helper
-def _push(heap: Records, size: int, node: int, lead: float) -> None:
-    """Add to a heap of this size, whose top is cell 1."""
-    free = np.uint32(size + 1)
-    while free > 1 and heap[np.uint32(free >> 1)].lead < lead:
-        heap[free] = heap[np.uint32(free >> 1)]
-        free = np.uint32(free >> 1)
-    heap[free].node, heap[free].lead = node, lead
-
-
-@helper
-def _drop_top(heap: Records, size: int) -> None:
-    last, free, child = heap[np.uint32(size)], np.uint32(1), np.uint32(2)
-    while child < size:
-        child = np.uint32(child + (heap[np.uint32(child + 1)].lead > heap[child].lead))
-        if heap[child].lead <= last.lead:
-            break
-        heap[free] = heap[child]
-        free, child = child, np.uint32(2 * child)
-    heap[free] = last
 
 
 @helper
@@ -74,7 +53,7 @@ def spread(network: Network, labels: Labels, values: Floats, guide: Floats, wait
         had_turn, is_waiting = state.passes, state.passes + 1
         for rank in range(waiting):
             node = labels.waiting[rank]
-            _push(heap, rank, node, values[node] - guide[node])
+            push(heap, rank, node, values[node] - guide[node])
         on_cycle = _on_cycle_behind(network, labels, np.int64(heap[1].node)) if origin == NONE else NONE
         if on_cycle != NONE:
             return on_cycle
@@ -85,7 +64,7 @@ def spread(network: Network, labels: Labels, values: Floats, guide: Floats, wait
                 node = stack[np.uint32(stacked)]
             else:
                 node = heap[1].node
-                _drop_top(heap, heaped)
+                drop_top(heap, heaped)
                 heaped -= 1
             if turns[node] >= had_turn:
                 continue
@@ -107,6 +86,6 @@ def spread(network: Network, labels: Labels, values: Floats, guide: Floats, wait
                     stack[np.uint32(stacked)] = to
                     stacked += 1
                 else:
-                    _push(heap, heaped, to, lead)
+                    push(heap, heaped, to, lead)
                     heaped += 1
     return NONE

@@ -4,9 +4,9 @@ import numpy as np
 
 from graph_eval.graph.kernel_layout import Floats, Nodes
 from graph_eval.runtime.jit import helper
-from graph_eval.search.random_kernel import random_share
+from graph_eval.search.common_kernel import NONE, random_share
 from graph_eval.search.reinsertion.kernel.labels import copy_labels, try_slot
-from graph_eval.search.reinsertion.kernel.layout import MOST_SLOTS, NONE, Labels, Network, Tree
+from graph_eval.search.reinsertion.kernel.layout import MOST_SLOTS, Labels, Network, Tree
 from graph_eval.search.reinsertion.kernel.rings import is_met, lift, place_with_cases
 from graph_eval.search.reinsertion.kernel.spread import tolerance
 

@@ -1,0 +1,1 @@
+"""Timetables for any cell: blocks of operations are placed one by one, each at the first time at which it fits."""

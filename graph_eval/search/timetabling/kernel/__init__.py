@@ -1,0 +1,1 @@
+"""The compiled part. Each of these uses only those before it: layout, calendars, blocks, passes."""
