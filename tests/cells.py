@@ -83,6 +83,11 @@ def language_cell(seed, most_plans=2000, unit=None, always=(), never=()):
 _NEEDED = {"fifo": "capacity", "take_turns": "count", "pool": "needs", "walks": "needs", "holds": "ranges"}
 
 
+def at_most_1e12(time, unit):
+    """No time may be larger. So the largest units become decimals, which need as many ticks."""
+    return Fraction(time, unit // 10**9) if unit > 10**9 else time
+
+
 def _rough_number_of_rings(shop):
     if math.prod(len(shop.eligible_machines(op)) for op in range(len(shop.steps))) > 32:
         return math.inf
@@ -177,8 +182,8 @@ class _LanguageDraw(_Draw):
     def time(self, *values):
         time = self.rng.choice(values)
         if isinstance(self.unit, float):
-            return Fraction(repr(round((time + self.rng.random()) * self.unit, 13))) if time else 0
-        return time * self.unit + (self.rng.randrange(100) if time and self.unit > 100 else 0)
+            return (time + self.rng.random()) * self.unit if time else 0
+        return at_most_1e12(time * self.unit + (self.rng.randrange(100) if time and self.unit > 100 else 0), self.unit)
 
     def shop(self, name):
         shop = super().shop(name)

@@ -1,23 +1,38 @@
-"""The prover against brute force and CP-SAT on seeded small shops, from poor starts, with every certificate verified.
+"""Every exact method against the oracle, on seeded small shops and cells, from poor starts, with one worker and two.
 
-python -m tests.cross_check [FIRST_SEED] [STOP_SEED]
+    python -m tests.cross_check FAMILY [FIRST_SEED] [STOP_SEED]
+
+scales        shops and cells with times from 1e-6 to 1e12, of up to 1e15 ticks, and from floats;
+              under `solve` and both open models
+language      cells that mix links, holds and places with the other fields, likewise
+flow          the least flow time of such cells
+certificates  the prover on larger shops, with each certificate verified
+
+A disagreement is printed, and ends the run with status 1 once all seeds are done.
 """
 
 import math
 import random
 import sys
 import tempfile
+import traceback
+import warnings
 from collections import Counter
 from fractions import Fraction
 from itertools import permutations, product
 from pathlib import Path
 
 import cpmodels
-from graph_eval import Evaluator, Instance, Job, Operation, Setup
+from graph_eval import Evaluator, InputError, Instance, Job, Operation, Setup
+from tests import cell_oracle as oracle
+from tests.cells import LANGUAGE, at_most_1e12, language_cell, oracle_accepts, order_of, random_plan
 from tests.shops import random_order
 
-MOST_ORDERS_FOR_BRUTE_FORCE = 300
-SHOPS = 20_000
+MOST_ORDERS_FOR_BRUTE_FORCE, MOST_ORDERS_FOR_THE_ORACLE = 300, 3000
+SEEDS = {"scales": 20_000, "language": 5000, "flow": 1000, "certificates": 20_000}
+UNITS = (Fraction(1, 10**6), 1, 10**3, 10**5, 10**7, 10**9, 10**10, 10**11, 10**12, 10**13, 1.0)
+METHODS = ("auto", "graph", "cpsat", "milp")
+SECONDS = 5
 
 
 def mixed_shop(seed, units=(1, 1, 1, Fraction(1, 4), 10**5, 10**10)):
@@ -27,7 +42,7 @@ def mixed_shop(seed, units=(1, 1, 1, Fraction(1, 4), 10**5, 10**10)):
     revisits, zeros, transport, copies, pallets, setups, own_setups, gate = (rng.random() < 0.35 for _ in range(8))
 
     def time(most):
-        return rng.randint(1, most) * unit + (rng.randrange(100) if unit > 1 else 0)
+        return at_most_1e12(rng.randint(1, most) * unit + (rng.randrange(100) if unit > 1 else 0), unit)
 
     def route():
         steps = rng.randint(max(2, machines - 2), machines)
@@ -62,9 +77,13 @@ def mixed_shop(seed, units=(1, 1, 1, Fraction(1, 4), 10**5, 10**10)):
     )
 
 
+def number_of_orders(shop):
+    return math.prod(math.factorial(len(ops)) for ops in shop.machine_operations)
+
+
 def independent_optimum(shop, start):
     """Two values around the least cycle time, and their source. CP-SAT must beat ``start``, or prove it best."""
-    if math.prod(math.factorial(len(ops)) for ops in shop.machine_operations) > MOST_ORDERS_FOR_BRUTE_FORCE:
+    if number_of_orders(shop) > MOST_ORDERS_FOR_BRUTE_FORCE:
         result = cpmodels.solve(shop, "cpsat", workers=1, initial=start, improve=False)
         return result.lower_bound, result.cycle_time, "CP-SAT"
     values = Evaluator(shop).exact_cycle_times(product(*map(permutations, shop.machine_operations)))
@@ -85,14 +104,115 @@ def cross_check(shop, seed, certificate):
     return rival, "with steps" if verified.steps else "at the load"
 
 
-def main(first=0, stop=SHOPS):
-    counts = Counter()
-    with tempfile.TemporaryDirectory() as folder:
-        for seed in range(first, stop):
-            counts.update(cross_check(mixed_shop(seed), seed, Path(folder, "proof")))
-            if (seed + 1) % 500 == 0 or seed + 1 == stop:
-                print(f"seeds {first} to {seed} agree: {dict(counts)}", flush=True)
+def scaled_shop(seed):
+    """In turn the paper's shop, a cell with waits, vehicles and the like, and a cell with any field."""
+    unit = UNITS[seed // 3 % len(UNITS)]
+    if seed % 3:
+        return language_cell(f"scaled {seed}", unit=unit, never=LANGUAGE if seed % 3 == 1 else ())
+    shops = (mixed_shop(f"{seed}/{attempt}", [10**13 if unit == 1.0 else unit]) for attempt in range(1000))
+    fitting = (shop for shop in shops if 24 <= number_of_orders(shop) <= MOST_ORDERS_FOR_THE_ORACLE)
+    return next(shop for shop in fitting if any(op.min for op in shop.operations))
+
+
+class Case:
+    """A shop, a question, and the oracle's answer: ``expected`` is exact for T, and else a float."""
+
+    def __init__(self, shop, seed, flow_time=False):
+        self.shop, self.seed, self.rng = shop, seed, random.Random(f"case {seed}")
+        self.least = self.expected = oracle.least_cycle_time(shop)
+        self.question, draw = {}, self.rng.random()
+        limit = (self.least or 100) * self.rng.choice([1, 1, Fraction(8, 7), Fraction(99, 100), Fraction(13, 10), 2])
+        if flow_time:
+            self.question = {"then": "wip"} | ({"cycle_time": limit} if draw < 0.5 else {})
+            self.expected = self.least and oracle.least_flow_time(shop, self.question.get("cycle_time", self.least))
+        elif draw < 0.2 and limit.numerator < 10**17:
+            self.question, self.expected = {"cycle_time": limit}, oracle.least_cost(shop, limit)
+        elif draw < 0.4:
+            price = self.rng.choice([Fraction(1, 2), Fraction(5, 2), 1, 7])
+            self.question, self.expected = {"cycle_cost": price}, oracle.least_cost(shop, price=price)
+        #: The results that claim an optimum.
+        self.proved = []
+
+    def outcomes(self, open_models=True):
+        runs = dict.fromkeys(METHODS, self.solve)
+        runs |= dict.fromkeys(("CpSatModel", "MilpModel") if open_models else (), self.solve_open)
+        for name, run in runs.items():
+            try:
+                yield name, self.judge(run(name))
+            except InputError as error:
+                assert any(cause in str(error) for cause in ("64-bit", "too large", "method graph")), error
+                yield name, "refused"
+
+    def poor_start(self):
+        """A good start would hide a model that cuts off too much. Without one, the first order is built greedily."""
+        shop = self.shop
+        has_places = oracle.Cell(shop, *next(oracle.choices(shop))).pools
+        if self.rng.random() < 0.5 or has_places or shop.holds or any(step.stay for step in shop.steps):
+            return None
+        plan = random_plan(shop, self.seed)
+        return order_of(shop, plan) if plan else None
+
+    def options(self):
+        return {"initial": self.poor_start(), "workers": self.rng.choice([1, 2]), "time_limit": SECONDS}
+
+    def solve(self, method):
+        return cpmodels.solve(self.shop, method, improve=False, **self.question, **self.options())
+
+    def solve_open(self, kind):
+        grid = None
+        if kind == "CpSatModel":
+            times = [self.least, self.question.get("cycle_time"), *(result.cycle_time for result in self.proved)]
+            coarsest = cpmodels.CpSatModel(self.shop).grid.denominator
+            grid = Fraction(1, math.lcm(coarsest, *(time.denominator for time in times if time)))
+        model = getattr(cpmodels, kind)(self.shop, grid=grid, **self.question)
+        return model.solve(aids=self.rng.random() < 0.6, warm_start=self.rng.random() < 0.2, **self.options())
+
+    def judge(self, result):
+        """No claim may be false. One that is missing must have a cause."""
+        assert result.schedule is None or oracle_accepts(result.schedule)
+        if self.expected is None or result.status == "infeasible":
+            assert (self.expected, result.schedule) == (None, None), (self.expected, result)
+        else:
+            stage = result.then or result
+            slack = 0 if isinstance(self.expected, Fraction) else 1e-7 * max(self.expected, float(self.least))
+            assert stage.lower_bound is None or stage.lower_bound <= self.expected + slack, (self.expected, stage)
+            assert stage.objective is None or stage.objective >= self.expected - slack, (self.expected, stage)
+            if result.status == "optimal":
+                assert stage.objective <= self.expected + slack, (self.expected, stage.objective)
+                assert result.then is None or result.cycle_time == self.least
+                self.proved.append(result)
+                assert len({(each.then or each).objective for each in self.proved}) == 1
+        if result.status in ("optimal", "infeasible"):
+            return "agree"
+        return "unproved, with the cause" if any("too large" in note for note in result.notes) else "out of time"
+
+
+def outcomes(family, seed):
+    """Pairs of a method and how it ended. Raises `AssertionError` if one is wrong."""
+    if family == "certificates":
+        with tempfile.TemporaryDirectory() as folder:
+            return [("graph", outcome) for outcome in cross_check(mixed_shop(seed), seed, Path(folder, "proof"))]
+    if family == "flow":
+        return list(Case(language_cell(f"flow {seed}"), seed, flow_time=True).outcomes(open_models=False))
+    return list(Case(scaled_shop(seed) if family == "scales" else language_cell(seed), seed).outcomes())
+
+
+def main(family, first=0, stop=None):
+    counts, wrong, seeds = Counter(), [], range(int(first), int(stop or SEEDS[family]))
+    warnings.simplefilter("error", RuntimeWarning)
+    for seed in seeds:
+        try:
+            counts.update(ended := outcomes(family, seed))
+            if late := [method for method, outcome in ended if outcome == "out of time"]:
+                print(f"{family} {seed}: out of time: {', '.join(late)}", flush=True)
+        except Exception:
+            wrong.append(seed)
+            print(f"{family} {seed}: WRONG\n{traceback.format_exc(limit=-2)}", flush=True)
+        if (seed + 1) % 250 == 0 or seed == seeds[-1]:
+            ends = "; ".join(f"{method} {outcome}: {count}" for (method, outcome), count in sorted(counts.items()))
+            print(f"{family} {seeds[0]} to {seed}: {len(wrong)} wrong. {ends}", flush=True)
+    return bool(wrong)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    sys.exit(main(*sys.argv[1:]) if sys.argv[1:] and sys.argv[1] in SEEDS else __doc__)

@@ -8,13 +8,8 @@ import pytest
 
 import cpmodels
 from cpmodels import CpSatModel, InputError, InputWarning, Instance, Job, Machine, MilpModel, Operation, Vehicle
-from cpmodels._models.cpsat import costs
-from cpmodels._solve.board import Board, Entry
-from cpmodels._solve.cycle_time.race import Race
-from graph_eval.graph.plain_graph import graph_of
-from graph_eval.rules.rules import Rules
-from graph_eval.runtime.stopping import Stop
 from tests import brute_force
+from tests import cell_oracle as oracle
 from tests.shops import random_order
 
 BOTH = pytest.mark.parametrize("kind", [CpSatModel, MilpModel])
@@ -240,37 +235,6 @@ def test_five_million_pallets():
         assert (result.status, result.cost) == ("optimal", 0.5)
 
 
-def test_a_bound_above_the_cutoff_is_not_believed(monkeypatch):
-    def claim_too_much_first(solver, *arguments):
-        solver.best_bound_callback(1e15)
-        return run(solver, *arguments)
-
-    run, shop = costs.run, cpmodels.generate(4, 4, seed=1, spread=0.3)
-    claims, minimise_cost = [], costs.minimise_cost
-
-    def listen(problem, offsets, price, period, attempt, *, found, bounded):
-        value = price * attempt.near.cycle_time + attempt.near.cost
-        return minimise_cost(
-            problem, offsets, price, period, attempt, found=found, bounded=lambda bound: claims.append(bound - value)
-        )
-
-    monkeypatch.setattr(costs, "run", claim_too_much_first)
-    monkeypatch.setattr(costs, "minimise_cost", listen)
-    cpmodels.solve(shop, "cpsat", cycle_cost=2, improve=False, workers=1, time_limit=0.5)
-    assert claims
-    assert max(claims) <= 1
-
-
-def test_a_bound_that_no_order_could_have_leaves_the_race_a_value_to_decide(paper):
-    graph = graph_of(Rules.of(paper))
-    best = graph.lower_bound + 10
-    race = Race(graph, None, Board(Entry(best, None), graph.lower_bound, Stop(), bool), [])
-    race.raise_bound(best - Fraction(1, 2) - Fraction(1, 1000))
-    assert race.is_open(race.last_value())
-    race.raise_bound(best - Fraction(1, 1000))
-    assert race.board.done
-
-
 def test_a_refused_constraint_leaves_the_others_in_place():
     model = MilpModel(SMALL)
     model.add(model.cycle_time >= 7)
@@ -285,3 +249,79 @@ def test_a_comparison_that_is_false_from_the_start(kind):
     model.add(model.on("O1", 0) == 0, "never")
     assert model.solve().status == "infeasible"
     assert model.conflict[0].startswith("never")
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("amounts", "capacity", "least"),
+    [
+        ({"O1": 2, "O2": 2}, 2, 7),
+        ({"O1": 30, "O2": 45, "O3": 80}, 100, 9),
+        ({"O1": 0, "O3": 1}, 1, 5),
+        ({"O1": 3}, 2, None),
+    ],
+)
+def test_the_amounts_of_a_shared_resource_count(kind, amounts, capacity, least):
+    model = kind(LINE)
+    model.share(amounts, capacity)
+    assert model.solve().cycle_time == least
+
+
+@BOTH
+def test_a_step_that_outlasts_a_cycle_is_shared_with_itself(kind):
+    shop = cpmodels.Shop()
+    dry = shop.job("leg", quantity=2).step(shop.machine("rack", capacity=9), 12)
+    model = kind(shop)
+    model.share([dry], capacity=3)
+    assert model.solve().cycle_time == 8
+    with pytest.raises(InputError, match="has several places, and so no window"):
+        model.window("rack")
+
+
+@BOTH
+def test_a_shop_and_its_handles(kind):
+    shop = cpmodels.Shop()
+    saw, leg = shop.machine("saw"), shop.job("leg", quantity=2)
+    cut, dry = leg.step(saw, 4), leg.step(shop.machine("rack", capacity=3), min=10)
+    model = kind(shop)
+    model.add(model.start(cut, copy=2) >= model.end(cut, copy=1) + 3)
+    model.add(model.duration(dry, copy=1) >= 2000 * model.on(cut, saw, copy=1))
+    model.add(model.flow_time(leg, 2) == 14)
+    result = model.solve()
+    assert result.cycle_time == 670 <= model.value(model.duration(dry, copy=1))
+    assert len(result.constraints) == 3
+    with pytest.raises(InputError, match="has 2 copies; say which one"):
+        model.start(cut)
+
+
+@BOTH
+@pytest.mark.parametrize("use", ["add", "minimize", "maximize", "value"])
+def test_a_variable_of_another_model_is_refused(kind, use):
+    model, other = kind(SMALL), kind(SMALL)
+    model.solve()
+    expression = model.end("O1") - other.start("O4")
+    with pytest.raises(InputError, match="is a variable of another model"):
+        getattr(model, use)(expression <= 5 if use == "add" else expression)
+    assert model.solve().cycle_time == 6
+
+
+@BOTH
+def test_the_result_lists_the_constraints(kind):
+    model = kind(LINE)
+    model.add(model.cycle_time >= 9, "takt")
+    model.share({"O1": 2, "O3": 1}, capacity=2)
+    result = model.solve()
+    assert result.constraints == ("takt: T >= 9", "share(2 × O1, O3, capacity=2)")
+    assert "under your 2 constraints" in " ".join(str(result).split())
+
+
+def test_a_floating_point_solver_does_not_prove_what_it_cannot_see():
+    shop = Instance.from_routes([[(0, 3 * 10**9 + 1), (1, 2 * 10**9)], [(1, 4 * 10**9 + 2), (0, 10**9)]])
+    model = MilpModel(shop)
+    result = model.solve(aids=False, warm_start=False)
+    assert (result.status, result.cycle_time) == ("optimal", oracle.least_cycle_time(shop))
+    model.add(model.start("O4") >= model.end("O1") + 5 * 10**9)
+    result = model.solve()
+    assert result.status == "feasible"
+    assert result.lower_bound <= 9 * 10**9 + 1 <= result.cycle_time
+    assert any("too large or too fine" in note for note in result.notes)

@@ -88,7 +88,9 @@ def test_the_result_says_what_optimal_means_on_a_grid():
     shop = fractional_shop()
     optimum, whole = brute_force.least_cycle_time(shop), CpSatModel(shop).solve()
     assert whole.cycle_time == -(-optimum // 1)
-    assert "multiples of 1," in whole.notes[0]
+    assert whole.scope.startswith("on a grid of 1 within a horizon of")
+    assert whole.scope in whole.notes[0]
+    assert f"no schedule {whole.scope}" in " ".join(str(whole).split())
     assert CpSatModel(shop, grid=Fraction(1, 60)).solve().cycle_time == optimum
 
 

@@ -10,7 +10,6 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from cpmodels._models.problem import Problem
 from graph_eval.rules.rules import Rules
 from graph_eval.rules.structure import end_of, start_of
 
@@ -20,21 +19,24 @@ _MOST_WORK = 30_000_000
 
 
 class WindowOffsets:
-    """The distances of a problem. A shop too large for them gets none, which is valid but says nothing."""
+    """The distances of a shop. A shop too large for them gets none, which is valid but says nothing."""
 
-    def __init__(self, problem: Problem) -> None:
-        rules = problem.rules
+    def __init__(self, rules: Rules) -> None:
         self._scale = rules.scale
+        holds, machines = rules.holds, rules.resources[: len(rules.instance.machines)]
+        if any(machine.mixes and not machine.is_pool for machine in machines):
+            machines = []
         #: The machines that have a window, with the operations that are certain to be in it.
-        self._operations = {
-            resource: slots
-            for resource, slots in problem.certain_users.items()
-            if slots and rules.resources[resource].kind == "machine" and resource not in problem.mixing
+        self.operations = {
+            index: ops
+            for index, machine in enumerate(machines)
+            if (ops := [op for hold in machine.holds if not holds[hold].when for op in holds[hold].spans])
+            and not machine.is_pool
         }
-        self._machines, count = list(self._operations), len(self._operations)
-        work = count**2 * sum(len(ops) ** 2 for ops in self._operations.values())
+        self._machines, count = list(self.operations), len(self.operations)
+        work = count**2 * sum(len(ops) ** 2 for ops in self.operations.values())
         affordable = 0 < count <= _MOST_MACHINES and work <= _MOST_WORK and rules.total * count < 2**56
-        self._table = _distances(rules, list(self._operations.values())) if affordable else None
+        self._table = _distances(rules, list(self.operations.values())) if affordable else None
 
     def lower_bound(self) -> Fraction:
         """The maximum cycle mean of the distances, by Karp's algorithm."""
@@ -47,26 +49,27 @@ class WindowOffsets:
         gains = (walks[-1] - np.array(walks[:-1])).T.tolist()
         return max(min(Fraction(gain, count - k) for k, gain in enumerate(row)) for row in gains) / self._scale
 
-    def distances(self, problem: Problem) -> list[tuple[int, int, int]]:
-        """Rows of (k, l, distance), on the grid of a refinement of the problem."""
+    def distances(self, rules: Rules) -> list[tuple[int, int, int]]:
+        """Rows of (k, l, distance), on the grid of a refinement of the rules."""
         rows = [] if self._table is None else self._table.tolist()
         return [
-            (self._machines[i], self._machines[j], distance * (problem.rules.scale // self._scale))
+            (self._machines[i], self._machines[j], distance * (rules.scale // self._scale))
             for i, row in enumerate(rows)
             for j, distance in enumerate(row)
             if i != j and distance > 0
         ]
 
-    def ranges(self, problem: Problem, period: int, choice: int = 0) -> tuple[int | None, dict[int, tuple[int, int]]]:
+    def ranges(
+        self, rules: Rules, period: int, far: int, choice: int = 0
+    ) -> tuple[int | None, dict[int, tuple[int, int]]]:
         """A machine whose window is anchored at 0, and where the others can then start if T is at most ``period``.
 
         The anchor is the machine that leaves the others least room, or with ``choice`` the next best.
         """
-        rules, far = problem.rules, problem.rules.total
         if not self._machines:
             return None, {}
         if self._table is None:
-            busiest = max(self._machines, key=lambda k: sum(rules.least[op] for op in self._operations[k]))
+            busiest = max(self._machines, key=lambda k: sum(rules.least[op] for op in self.operations[k]))
             return busiest, {k: (0, 0) if k == busiest else (-far, far) for k in self._machines}
         lead = np.maximum(self._table.astype(object) * (rules.scale // self._scale) - period, -far)
         np.fill_diagonal(lead, 0)
@@ -80,7 +83,7 @@ class WindowOffsets:
 
 def _transits(rules: Rules) -> dict[int, int]:
     """For each operation but a piece's first, the least time from the end of the step before to its start."""
-    lags = {(arc.tail, arc.head): arc.lag for arc in rules.arcs if not (arc.when or arc.height)}
+    lags = {(arc.tail, arc.head): arc.lag for arc in rules.arcs if arc.kind in ("route", "move") and not arc.when}
     later_steps = (op for op, task in enumerate(rules.instance.operations) if task.step)
     return {op: lags[rules.pickups.get(op, end_of(op - 1)), start_of(op)] for op in later_steps}
 

@@ -1,4 +1,4 @@
-"""The rules as both models see them: slots that need a resource, and the pairs of slots that may meet on one."""
+"""The rules as both models see them: slots that need a unit, the pairs of slots that may meet on one, and pools."""
 
 import math
 from collections.abc import Iterator
@@ -6,27 +6,24 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from graph_eval.rules.load import demands
+from cpmodels._models.offsets import WindowOffsets
+from graph_eval.rules.load import Demand, demands
 from graph_eval.rules.rules import Rules
-from graph_eval.rules.structure import Condition, EventArc, EventHold
-from graph_eval.shop.exact import common_denominator, scaled
+from graph_eval.rules.structure import Condition, EventArc, EventHold, Pick
 
-if TYPE_CHECKING:
-    from cpmodels._models.offsets import WindowOffsets
-
-# A pair with gaps brings a ring's variables with it, which makes it about this much dearer.
+# A pair with gaps or on a pool brings further variables with it, which makes it about this much dearer.
 _WEIGHT_OF_GAPS = 5
 
 
 class Slot(NamedTuple):
-    """An operation's need of a machine, an operator or a vehicle. Slot i is operation i's need of a machine.
+    """An operation's need of a machine, an operator or a vehicle that serves one thing at a time.
 
-    Exactly one of its ``holds`` applies. ``where`` has each resource that it may be on, with the condition that it is.
+    At most one of its ``holds`` applies. ``where`` has each resource that it may be on, with the condition that it is.
     """
 
     operation: int
@@ -37,7 +34,7 @@ class Slot(NamedTuple):
 
     @property
     def is_certain(self) -> bool:
-        return len(self.where) == 1
+        return not any(self.where.values())
 
 
 class Seat(NamedTuple):
@@ -51,8 +48,9 @@ class Seat(NamedTuple):
 class Problem:
     """Times are in the ticks of ``rules``.
 
-    The models treat every resource alike: its holds lie in a window of length T, one after the other. On a resource
-    that mixes cycles, each hold is first moved into that window by a whole number of cycles.
+    The models treat every resource with one place alike: its holds lie in a window of length T, one after the other.
+    On a resource that mixes cycles, each hold is first moved into that window by a whole number of cycles. The
+    ``pools``, which have several places, are stated apart from these.
     """
 
     rules: Rules
@@ -68,32 +66,65 @@ class Problem:
         return self.refined((time * self.rules.scale).denominator)
 
     @cached_property
-    def offsets(self) -> "WindowOffsets":
-        from cpmodels._models.offsets import WindowOffsets
-
-        return WindowOffsets(self)
+    def offsets(self) -> WindowOffsets:
+        return WindowOffsets(self.rules)
 
     @cached_property
     def arcs(self) -> list[EventArc]:
         return list(self.rules.needed_arcs if self.closed else self.rules.arcs)
 
     @cached_property
+    def cycles_back(self) -> int:
+        """How many cycles the links to earlier cycles can add to a path."""
+        return sum(max(0, -arc.height) for arc in self.arcs)
+
+    @cached_property
+    def demands(self) -> list[Demand]:
+        return demands(self.rules)
+
+    @cached_property
+    def pools(self) -> list[int]:
+        return [index for index in self.rules.busy_resources if self.rules.resources[index].is_pool]
+
+    @cached_property
     def slots(self) -> list[Slot]:
+        """Those for a machine come first. In the paper's shop, slot i is operation i's."""
         slots = []
-        for holds, resources in demands(self.rules):
-            # Where the resource is a choice, that is the first part of a hold's condition.
-            where = {hold.resource: hold.when[:1] if len(resources) > 1 else () for hold in holds}
-            slots.append(Slot(holds[0].operation, holds[0].take, holds[0].release, holds, where))
+        for all_holds, resources in self.demands:
+            if holds := tuple(hold for hold in all_holds if not self.rules.resources[hold.resource].is_pool):
+                # Where the resource is a choice, that is the first part of a hold's condition.
+                where = {hold.resource: hold.when[:1] if len(resources) > 1 else () for hold in holds}
+                slots.append(Slot(holds[0].operation, holds[0].take, holds[0].release, holds, where))
         return slots
+
+    @cached_property
+    def machine_slots(self) -> dict[int, int]:
+        """The slot of each operation that may run on a machine with one place. Steps that stay share one."""
+        on_machines = ((index, slot) for index, slot in enumerate(self.slots) if self.kind(index) == "machine")
+        return {op: index for index, slot in on_machines for op in slot.holds[0].spans}
+
+    def kind(self, slot: int) -> str:
+        return self.rules.resources[self.slots[slot].holds[0].resource].kind
+
+    def most_cycles(self, op: int) -> int:
+        """No piece is on a machine for more cycles than that has places."""
+        return max(self.rules.resources[unit].capacity for unit in self.rules.instance.eligible_machines(op))
+
+    def runs_on(self, op: int, unit: int) -> Condition:
+        """For an operation that has a choice of machine: the condition that it takes this one."""
+        choice = self.rules.machine_choices[op]
+        place = self.rules.choices[choice].resources.index(unit)
+        return (Pick(choice, place, place + 1),)
 
     @cached_property
     def seats(self) -> dict[int, list[Seat]]:
         """The seats of each resource that has any, in the sequence of its holds."""
-        seats: dict[int, list[Seat]] = {resource: [] for resource in self.rules.busy_resources}
-        for index, slot in enumerate(self.slots):
-            for hold in slot.holds:
-                seats[hold.resource].append(Seat(index, hold))
-        return seats
+        slot_of = {hold: index for index, slot in enumerate(self.slots) for hold in slot.holds}
+        return {
+            index: [Seat(slot_of[hold], hold) for hold in map(self.rules.holds.__getitem__, resource.holds)]
+            for index, resource in enumerate(self.rules.resources)
+            if resource.holds and not resource.is_pool
+        }
 
     @cached_property
     def users(self) -> dict[int, list[int]]:
@@ -114,6 +145,12 @@ class Problem:
         return {
             k for k, resource in resources.items() if resource.mixes or (machines_mix and resource.kind == "machine")
         }
+
+    def is_settled(self, one: int, other: int) -> bool:
+        """Whether the route puts the lower of two slots first, if they meet."""
+        first, second = (self.rules.instance.operations[self.slots[slot].operation] for slot in (one, other))
+        follows_route = self.kind(one) != "operator" and self.mixing.isdisjoint(self.slots[one].where)
+        return follows_route and (first.job, first.copy) == (second.job, second.copy)
 
     @cached_property
     def moved_slots(self) -> list[int]:
@@ -177,32 +214,35 @@ class Problem:
     @cached_property
     def instant_slots(self) -> set[int]:
         """The slots that may take no time, so that times cannot tell their sequence."""
-        rules = self.rules
-        overheads = ((index, slot, min(hold.overhead for hold in slot.holds)) for index, slot in enumerate(self.slots))
-        return {
-            index
-            for index, slot, overhead in overheads
-            if not (rules.least[slot.operation] if slot.holds[0].spans else overhead)
-        }
+        return {index for index, slot in enumerate(self.slots) if not min(map(self.rules.least_length, slot.holds))}
 
     @cached_property
     def instant_waits(self) -> list[tuple[int, int]]:
-        """The routes and pallets among instant operations. With the machines' sequences they must form no circle."""
-        on_rings = self.rules.resources[0].has_ring
-        return [] if on_rings else [pair for pair in self.rules.precedences if set(pair) <= self.instant_slots]
+        """The instant slots of which routes and pallets put one after the other, directly or by way of pools.
 
-    def cost_weights(self, price: Fraction) -> tuple[int, list[int], Fraction]:
-        """Whole weights for T and for each hurried time unit, and what one unit of the weighted sum is worth."""
-        prices = [price, *(op.cost for op in self.rules.instance.operations)]
-        factor = common_denominator(prices)
-        weights = scaled(prices, factor)
-        return weights[0], weights[1:], Fraction(1, factor * self.rules.scale)
+        Together with the machines' sequences they must form no circle.
+        """
+        rules, slots = self.rules, self.machine_slots
+        if not self.instant_slots or rules.resources[self.slots[0].holds[0].resource].has_ring:
+            return []
+        following: dict[int, list[int]] = {}
+        for before, after in rules.precedences:
+            following.setdefault(before, []).extend([after] * (not rules.least[before]))
+        waits = []
+        for op, slot in slots.items():
+            ahead = list(following.get(op, ())) if slot in self.instant_slots else []
+            for later in ahead:
+                if slots.get(later) not in self.instant_slots:
+                    ahead += following.get(later, ())
+                elif slots[later] != slot:
+                    waits.append((slot, slots[later]))
+        return waits
 
     def name(self, slot: int) -> str:
         """The operation's name, and for a slot that is not its machine's, what else it needs."""
-        operation, _, _, holds, _ = self.slots[slot]
-        name = self.rules.instance.operations[operation].name
-        return name if slot < self.rules.size else f"{name}@{self.rules.resources[holds[0].resource].name}"
+        hold = self.slots[slot].holds[0]
+        name = self.rules.instance.operations[hold.operation].name
+        return name if self.kind(slot) == "machine" else f"{name}@{self.rules.resources[hold.resource].name}"
 
     @cached_property
     def _places(self) -> dict[EventHold, int]:
@@ -234,8 +274,8 @@ class Problem:
 
 
 def pair_count(rules: Rules) -> int:
-    """The size of a model: the pairs of holds on one resource, counted several times where gaps apply."""
+    """The size of a model: the pairs of holds on one resource, counted several times where gaps or places apply."""
     return sum(
-        math.comb(len(resource.holds), 2) * (1 if resource.gaps is None else _WEIGHT_OF_GAPS)
+        math.comb(len(resource.holds), 2) * (_WEIGHT_OF_GAPS if resource.gaps is not None or resource.is_pool else 1)
         for resource in rules.resources
     )

@@ -9,12 +9,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
+from cpmodels._models.frame import PlainArc, certain_arcs
 from cpmodels._models.problem import Problem
 from graph_eval.rules.fields import GATE
-from graph_eval.rules.structure import end_of, start_of
 
-#: ``tail + lag <= head + height * T``
-_Arc = tuple[int, int, int, int]
 # A hold lasts at most one cycle. Paths that use that more often than this say too little to be worth a constraint.
 _MOST_HEIGHT = 1
 
@@ -46,22 +44,17 @@ def revisits(problem: Problem) -> Iterator[Revisit]:
             yield Revisit(earlier, later, forward[other.take, 0], most)
 
 
-def _arcs_by_operation(problem: Problem) -> list[list[_Arc]]:
+def _arcs_by_operation(problem: Problem) -> list[list[PlainArc]]:
     """The arcs that hold whatever is chosen, under the operation of their tail."""
     rules = problem.rules
-    arcs = [(arc.tail, arc.head, arc.lag, arc.height) for arc in problem.arcs if not arc.when]
-    arcs += [(slot.release, slot.take, min(hold.delay for hold in slot.holds), 1) for slot in problem.slots]
-    by_operation = [
-        [(start_of(op), end_of(op), least, 0), (end_of(op), start_of(op), -most, 0)]
-        for op, (least, most) in enumerate(zip(rules.least, rules.most, strict=True))
-    ]
-    for arc in arcs:
-        if rules.owners[arc[0]] != GATE:
+    by_operation: list[list[PlainArc]] = [[] for _ in range(rules.size)]
+    for arc in certain_arcs(problem):
+        if rules.owners[arc[0]] != GATE and arc[3] >= 0:
             by_operation[rules.owners[arc[0]]].append(arc)
     return by_operation
 
 
-def _longest_paths(arcs: list[_Arc], origin: int) -> dict[tuple[int, int], int]:
+def _longest_paths(arcs: list[PlainArc], origin: int) -> dict[tuple[int, int], int]:
     """By the event at which they end, and their height. Any path is a valid bound, so the rounds may be cut short."""
     longest = {(origin, 0): 0}
     for _ in arcs:

@@ -1,16 +1,13 @@
-"""From a schedule to the values of a model's variables, and from those values back to an order."""
+"""From a schedule to the values of a model's variables."""
 
-from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from graphlib import TopologicalSorter
 from itertools import pairwise
-from typing import Any
 
 from cpmodels._models.frame import Frame
 from cpmodels._models.problem import Problem, Seat
-from graph_eval import Order, Schedule, VehicleMove
-from graph_eval.graph.event_arcs import Ring, decisions_of, order_of
-from graph_eval.rules.structure import is_met
+from graph_eval import Schedule
+from graph_eval.graph.event_arcs import Ring, decisions_of, event_times
 
 
 class Values:
@@ -20,7 +17,7 @@ class Values:
         rules = problem.rules
         self._problem, self.period = problem, schedule.cycle_time * rules.scale
         self.options, rings = decisions_of(rules, schedule.order)
-        self.times = _event_times(problem, schedule)
+        self.times = event_times(rules, schedule)
         #: For each slot of a mixing resource, the cycles by which it is moved back.
         self.cycles: dict[int, int] = {}
         #: The seats that each resource has, from the start of its window.
@@ -32,19 +29,16 @@ class Values:
             origin = self.window(frame.anchored_window)
         self.times = [time - origin for time in self.times]
 
-    def taken(self, slot: int) -> Fraction:
-        return self.times[self._problem.slots[slot].take] - self.cycles.get(slot, 0) * self.period
-
-    def released(self, slot: int) -> Fraction:
-        hold = self.seat_of[slot].hold
-        return self.times[hold.release] + hold.delay - self.cycles.get(slot, 0) * self.period
-
     def window(self, resource: int) -> Fraction:
         seats = self.sequences[resource]
-        return self.taken(seats[0].slot) if seats else self.times[0]
+        return (
+            self.times[seats[0].hold.take] - self.cycles.get(seats[0].slot, 0) * self.period if seats else self.times[0]
+        )
 
     def is_before(self, one: int, other: int) -> bool:
-        first, second = self.seat_of[one], self.seat_of[other]
+        first, second = self.seat_of.get(one), self.seat_of.get(other)
+        if first is None or second is None:
+            return False
         return first.hold.resource == second.hold.resource and self.places[first] < self.places[second]
 
     def is_next(self, one: Seat, other: Seat) -> bool:
@@ -79,31 +73,3 @@ class Values:
             laps = [offset // (self.period or 1) + cycle for offset, cycle in zip(offsets, ring.cycles, strict=True)]
         self.cycles |= {slot: lap - cycle for slot, lap, cycle in zip(slots, laps, ring.cycles, strict=True)}
         return [seats[place] for place in sorted(range(len(seats)), key=lambda place: -laps[place])]
-
-
-def order_in(problem: Problem, options: Sequence[int], key: Callable[[int], Any], cycles: Mapping[int, int]) -> Order:
-    """The order of a solution. ``key`` sorts the slots of a resource, and ``cycles`` is as in `Values`."""
-    rules, rings = problem.rules, []
-    for index, resource in enumerate(rules.resources):
-        seats = zip(resource.holds, problem.seats.get(index, ()), strict=True)
-        chosen = sorted((key(seat.slot), seat.slot, hold) for hold, seat in seats if is_met(seat.hold.when, options))
-        rings.append(Ring([hold for _, _, hold in chosen], [-cycles.get(slot, 0) for _, slot, _ in chosen]))
-    return order_of(rules, rings)
-
-
-def moves_in(problem: Problem, options: Sequence[int], time: Callable[[int], Fraction]) -> list[VehicleMove]:
-    """The vehicles' moves of a solution. ``time`` gives an event's time in the shop's unit."""
-    resources = problem.rules.resources
-    holds = (hold for hold in problem.rules.holds if resources[hold.resource].kind == "vehicle")
-    chosen = (hold for hold in holds if is_met(hold.when, options))
-    return [VehicleMove(hold.operation, resources[hold.resource].name, time(hold.take)) for hold in chosen]
-
-
-def _event_times(problem: Problem, schedule: Schedule) -> list[Fraction]:
-    rules = problem.rules
-    # What is left after the starts, the ends and the pick-ups is the gate.
-    times = [min(schedule.starts)] * len(rules.owners)
-    times[: 2 * rules.size : 2], times[1 : 2 * rules.size : 2] = schedule.starts, schedule.ends
-    for op, _, start in schedule.moves:
-        times[rules.pickups[op]] = start
-    return [time * rules.scale for time in times]

@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple
 
 from cpmodels._models.frame import CycleDistances, open_distances
 from cpmodels._models.problem import Problem
-from cpmodels._open.aids import Aids
 from cpmodels._open.changes import Changes, Row
+from cpmodels._open.reductions import OpenReductions
 from cpmodels._result.question import Question
 from cpmodels._result.result import Status
 from graph_eval import Schedule
@@ -28,13 +28,15 @@ class Found(NamedTuple):
     bound: Fraction | None = None
     #: The solver's own values of all variables.
     values: Any = None
-    #: A sentence on which schedules the status speaks of.
+    #: Which schedules the status speaks of, as a phrase.
     scope: str = ""
+    #: Whether only the solver's tolerance is left between the objective and the bound, but hides a tick or more.
+    is_imprecise: bool = False
 
 
 class Attempt(NamedTuple):
     goal: Literal["objective", "cost", "any solution"]
-    aids: Aids
+    reductions: OpenReductions
     #: T is at most this.
     longest: Fraction | None = None
     #: A solution of the changed model to start from.
@@ -66,13 +68,16 @@ class Task:
     @property
     def mixes_cycles(self) -> bool:
         """Whether the model multiplies T by whole numbers of cycles."""
-        return bool(self.problem.mixing) or any(row.is_sharing for row in self.changes.rows)
+        return self.problem.rules.shape.mixes or any(row.is_sharing for row in self.changes.rows)
 
     @property
     def ample_cycle_time(self) -> Fraction:
         """No order needs a longer T, unless a constraint multiplies its numbers."""
         rules = self.problem.rules
-        return rules.time(sum(rules.most) + rules.lag_total) + self.changes.added_time
+        longest = (
+            wished if most == rules.no_limit else most for wished, most in zip(rules.wished, rules.most, strict=True)
+        )
+        return rules.time(sum(longest) + rules.lag_total) + self.changes.added_time
 
     @property
     def spare_cycles(self) -> int:
@@ -103,5 +108,5 @@ class Attempts(ABC):
     def run(self, attempt: Attempt, stop: Stop) -> Found: ...
 
     @abstractmethod
-    def finish(self, found: Found, aids: Aids) -> Found:
+    def finish(self, found: Found, reductions: OpenReductions) -> Found:
         """The solution with its times brought back from the anchor, as the user gets it."""

@@ -7,25 +7,14 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
+from cpmodels._models.formulation import Formulation
 from cpmodels._models.problem import Problem
 
 #: ``inner`` is a variable of ours that no helper hands out. ``own`` is the user's, and ``own time`` from `new_time`.
-Role = Literal[
-    "start",
-    "end",
-    "pickup",
-    "window",
-    "gate",
-    "T",
-    "duration",
-    "hurry",
-    "cost",
-    "before",
-    "on",
-    "inner",
-    "own",
-    "own time",
-]
+Role = (
+    Literal["start", "end", "pickup", "window", "gate", "T", "duration", "hurry", "cost", "before", "on"]
+    | Literal["inner", "own", "own time"]
+)
 #: Points in time. They move if the whole schedule does.
 POINTS = ("start", "end", "pickup", "window", "gate")
 TIMES = (*POINTS, "T", "duration", "hurry", "own time")
@@ -49,7 +38,7 @@ class Variable(NamedTuple):
     def name(self, problem: Problem) -> str:
         if self.identity:
             return self.identity[0] or f"variable {self.identity[1]}"
-        keys = [problem.name(op) for op in self.operations]
+        keys = [problem.rules.instance.operations[op].name for op in self.operations]
         keys += [] if self.resource is None else [problem.rules.resources[self.resource].name]
         return f"{self.role}({', '.join(keys)})" if keys else self.role
 
@@ -131,6 +120,29 @@ class Row(NamedTuple):
         return f"{self.name}: {text}" if self.name else text
 
 
+def sharing_row(key: Any, name: str, operations: Sequence[int]) -> Row:
+    """All that `share` says, as one row over the differences of starts, and the durations."""
+    first, *others = (Variable("start", (op,)) for op in operations)
+    sums = [[Term(other, 1), Term(first, -1)] for other in others]
+    return Row(key, name, sums or [[Term(Variable("duration", first.operations), 1)]], None, is_sharing=True)
+
+
+def meanings(shop: Formulation) -> Iterator[tuple[Any, Variable]]:
+    """What the helpers hand out in both models, each with its meaning. Some are expressions."""
+    rules, problem = shop.rules, shop.problem
+    yield shop.period, Variable("T")
+    for op in range(rules.size):
+        yield from ((shop.start(op), Variable("start", (op,))), (shop.duration[op], Variable("duration", (op,))))
+    yield from ((shop.time[event], Variable("pickup", (op,))) for op, event in rules.pickups.items())
+    yield from ((shop.time[event], Variable("gate")) for event in (rules.gate or ())[:1])
+    yield from ((window, Variable("window", resource=resource)) for resource, window in shop.window.items())
+    for (one, other), first in shop.before.items():
+        if problem.kind(one) == "machine":
+            yield first, Variable("before", (problem.slots[one].operation, problem.slots[other].operation))
+    for op, resources in map(rules.choices.__getitem__, set(rules.machine_choices.values())):
+        yield from ((shop.runs_on(op, unit), Variable("on", (op,), unit)) for unit in resources)
+
+
 def linear_row(key: Any, name: str, terms: list[Term], ranges: Iterable[float], switches: Sequence[Term] = ()) -> Row:
     limits = tuple(ranges)
     return Row(key, name, [terms], limits, switches, max((abs(x) for x in limits if math.isfinite(x)), default=0))
@@ -159,6 +171,10 @@ class Changes:
     @cached_property
     def with_objective(self) -> list[Row]:
         return [*self.rows, self.objective] if self.objective else self.rows
+
+    def texts(self, problem: Problem) -> tuple[str, ...]:
+        lost = () if self.is_intact else ("a constraint of the shop was removed, or a range was widened",)
+        return *(row.text(problem, self.unit) for row in self.rows), *lost
 
     @cached_property
     def added_time(self) -> Fraction:

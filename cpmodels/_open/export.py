@@ -7,12 +7,13 @@ from cpmodels._files.files import PathLike, require_writable
 from cpmodels._files.instances import INSTANCE_SUFFIXES, write
 from cpmodels._result.question import Question
 from graph_eval import InputError, Instance
+from graph_eval.shop.builder import Shop
 from graph_eval.shop.exact import Number
-from graph_eval.shop.instance import DurationMode
+from graph_eval.shop.instance import DurationMode, as_instance
 
 
 def export(
-    instance: Instance,
+    instance: Instance | Shop,
     path: PathLike,
     *,
     durations: DurationMode = "free",
@@ -24,6 +25,7 @@ def export(
 
     The keywords are those of the open models, whose own ``export`` writes a model that you have changed.
     """
+    instance = as_instance(instance, "export")
     suffix = suffix_among(path, (".lp", ".mps", ".pbtxt", *INSTANCE_SUFFIXES))
     question = Question.of(durations, cycle_time, cycle_cost, instance.time_unit)
     require_writable(path)

@@ -174,10 +174,11 @@ class Run:
             bound = encoding.load(question.durations)
         elif first.solution is None and graph.contradiction:
             bound = first.value
-        threshold = question.limit
-        if threshold is None and question.price is not None:
-            # Any feasible order will do as a start.
-            threshold = graph.rules.time(graph.rules.total)
+        threshold = None
+        if question.limit is not None or question.price is not None:
+            # No feasible order needs more than the total. With a price, any such order will do as a start.
+            total = graph.rules.time(graph.rules.total)
+            threshold = min(question.limit or total, total)
         # A second stage must not go without time.
         seconds = self.stop.remaining * (1 - TUNING.preliminary_share) if question.then and threshold is None else None
         return CycleTimeStage(

@@ -119,7 +119,7 @@ def rotations_in(resource: ResourceRules, ring: Ring) -> Sequence[Ring]:
 
 def order_from_times(rules: Rules, options: Sequence[int], times: Sequence[Time], period: Time) -> Order:
     """The order that serves a timetable with the fewest places. ``times`` has each event, in ticks like ``period``."""
-    return order_of(rules, [_ring_from_times(rules, resource, options, times, period) for resource in rules.resources])
+    return order_of(rules, [ring_from_times(rules, resource, options, times, period) for resource in rules.resources])
 
 
 def event_times(rules: Rules, schedule: Schedule) -> list[Fraction]:
@@ -176,7 +176,7 @@ def _named_rotations(
     return tuple(rotations)
 
 
-def _ring_from_times(
+def ring_from_times(
     rules: Rules, resource: ResourceRules, options: Sequence[int], times: Sequence[Time], period: Time
 ) -> Ring:
     members = [hold for hold in resource.holds if is_met(rules.holds[hold].when, options)]

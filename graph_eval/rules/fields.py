@@ -354,9 +354,11 @@ class _Builder:
     def _mixes(self, entry: Entry, members: list[int], has_gaps: bool) -> bool:
         """Operators, vehicles and pools serve any cycle, and so do machines under ``interleave``."""
         holds = [self.holds[hold] for hold in members] if entry.has_ring or entry.has_rotations else []
+        if self.instance.cycles_in_shop == 1 and holds and holds[0].resource in self._overhanging:
+            return True
         if len({(hold.operation, hold.number) for hold in holds}) < (1 if entry.is_pool else 2):
             return False
-        if self.instance.cycles_in_shop != 1 or holds[0].resource in self._overhanging:
+        if self.instance.cycles_in_shop != 1:
             return True
         # With one cycle in the shop there is nothing to mix, but for a place whose gap lasts through a cycle, and for
         # holds that take no time where two cycles meet.

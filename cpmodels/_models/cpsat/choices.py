@@ -6,8 +6,7 @@ from typing import Any
 from ortools.sat.python import cp_model
 
 from cpmodels._models.problem import Problem, Seat
-from cpmodels._models.symmetry import twins_in_sequence
-from graph_eval.rules.structure import Condition, EventHold
+from graph_eval.rules.structure import Condition
 
 Literal = Any
 
@@ -24,24 +23,14 @@ class Choices:
             name = rules.instance.operations[operation].name
             self.options.append([model.new_bool_var(f"on[{name},{rules.resources[k].name}]") for k in resources])
             model.add_exactly_one(self.options[-1])
-        for slot, earlier, unit in twins_in_sequence(problem):
-            others = (self.on(other, unit - 1) for other in earlier)
-            model.add_bool_or([~self.on(slot, unit), *others])
-
-    def on(self, slot: int, resource: int) -> Literal:
-        """For a slot that has a choice: that it is on this resource."""
-        return self._literal(self._problem.slots[slot].where[resource])
 
     def given(self, *conditions: Condition) -> list[Literal]:
         """The literals that say that all these conditions hold."""
         return [self._literal(condition) for condition in conditions if condition]
 
-    def applying(self, *holds: EventHold) -> list[Literal]:
-        return self.given(*(hold.when for hold in holds))
-
-    def count(self, hold: EventHold) -> Any:
-        """1 if the hold applies, else 0."""
-        return self._literal(hold.when) if hold.when else 1
+    def count(self, condition: Condition) -> Any:
+        """1 if the condition holds, else 0."""
+        return self._literal(condition) if condition else 1
 
     def add_ring(self, resource: int) -> dict[tuple[Seat, Seat], Literal]:
         """A literal for each seat that may follow another. A seat follows itself if it is alone."""
@@ -58,18 +47,14 @@ class Choices:
                 follows[seat, seat] = alone = model.new_bool_var(f"alone[{problem.name(seat.slot)}]")
                 for other in seats:
                     if other.slot != seat.slot:
-                        model.add(self.count(other.hold) == 0).only_enforce_if(alone)
+                        model.add(self.count(other.hold.when) == 0).only_enforce_if(alone)
                 skipped = model.new_bool_var("")
-                model.add(skipped == alone + 1 - self.count(seat.hold))
+                model.add(skipped == alone + 1 - self.count(seat.hold.when))
                 arcs.append((node[seat], node[seat], skipped))
             elif seat.hold.when:
                 arcs.append((node[seat], node[seat], ~self._literal(seat.hold.when)))
         model.add_circuit(arcs)
         return follows
-
-    def chosen(self, value: Any) -> list[int]:
-        """The option of each choice in a solution."""
-        return [[value(option) for option in options].index(1) for options in self.options]
 
     def _literal(self, condition: Condition) -> Literal:
         choice, first, stop = condition[0]

@@ -1,31 +1,27 @@
 """The rules in CP-SAT."""
 
-from collections.abc import Callable, Collection, Sequence
-from fractions import Fraction
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 from ortools.sat.python import cp_model
 
 from cpmodels._models.cpsat.choices import Choices, Literal
-from cpmodels._models.frame import Frame
+from cpmodels._models.formulation import Formulation, Shift, Solution
+from cpmodels._models.frame import CycleDistances, Frame, Range
+from cpmodels._models.pools import Use
 from cpmodels._models.problem import Problem, Seat
-from cpmodels._models.symmetry import copies_in_sequence, is_settled
-from cpmodels._models.values import moves_in, order_in
+from cpmodels._models.values import Values
 from graph_eval import Order, Schedule, as_order, order_from_start_times
-from graph_eval.rules.fields import GATE
-from graph_eval.rules.structure import end_of, start_of
+from graph_eval.graph.event_arcs import Ring, ring_from_times
+from graph_eval.rules.structure import GATE, end_of, start_of
 from graph_eval.runtime.stopping import Stop
 
-Expression = Any
-Solution = Callable[[Any], int]
 
-
-class Formulation:
-    """Variables and constraints, in ticks of the problem's grid, within the ranges of a frame.
+class CpSatFormulation(Formulation):
+    """Variables count ticks of the problem's grid, within the ranges of a frame.
 
     Sequencing (3) is a Boolean per pair if ``pairs``, which is what lets CP-SAT learn short clauses, and `NoOverlap`
-    on the resources in ``intervals``. Only where an order is a set of pairs may `NoOverlap` stand alone. Building
-    raises `TimeoutError` once ``stop`` has passed.
+    on the resources in ``intervals``. Only where an order is a set of pairs may `NoOverlap` stand alone.
     """
 
     def __init__(
@@ -37,37 +33,28 @@ class Formulation:
         intervals: Collection[int] = (),
         stop: Stop | None = None,
     ) -> None:
-        self.problem, self.rules, self.frame, self._stop = problem, problem.rules, frame, stop
+        super().__init__(problem, frame, stop)
         self.model = model = cp_model.CpModel()
-        self.period: Expression = frame.period[0]
+        #: No time, and no distance between two, is larger.
+        self.width = frame.width + self.rules.lag_total
+        self.period = frame.period[0]
         if frame.period[0] < frame.period[1] or not problem.closed:
             self.period = model.new_int_var(*frame.period, "T")
-        names = {k: self.rules.resources[k].name for k in problem.seats}
-        self.window = {k: model.new_int_var(*frame.windows[k], f"window[{name}]") for k, name in names.items()}
+        for k in problem.seats:
+            self.window[k] = model.new_int_var(*frame.windows[k], f"window[{self.rules.resources[k].name}]")
         self.choices = Choices(model, problem)
-        #: The time of each event.
-        self.time: list[Expression] = []
-        self.duration: list[Expression] = []
-        #: For each slot: when its resource is taken and released, after the slot has been moved into the window.
-        self.taken: list[Expression] = []
-        self.released: list[Expression] = []
-        #: For each slot of a mixing resource: by how many cycles it is moved, and how long those last.
-        self.cycles: dict[int, Expression] = {}
-        self.shift: dict[int, Expression] = {}
-        self.before: dict[tuple[int, int], Literal] = {}
-        self.follows: dict[tuple[Seat, Seat], Literal] = {}
-        self.opens: dict[Seat, Literal] = {}
-        self.rank: dict[int, Expression] = {}
-        self.hurry: dict[int, Expression] = {}
+        self._follows: dict[tuple[Seat, Seat], Literal] = {}
+        self._opens: dict[Seat, Literal] = {}
         self._has_all_pairs = pairs or bool(problem.with_gaps) or not self.rules.shape.is_pairs
 
         self._add_events()
-        self._add_arcs()
+        self._add_arcs(problem.arcs)
         self._add_slots()
         for resource in problem.seats:
             self._add_cyclic_window(resource)
             if resource in intervals:
-                self._add_no_overlap(resource)
+                self.add_no_overlap(resource)
+        self._open_mixing_windows()
         if self._has_all_pairs:
             self._add_disjunctions()
             self._rank_instant_slots()
@@ -76,131 +63,112 @@ class Formulation:
                 self._add_ring(resource)
             else:
                 self._add_gaps_across_the_wrap(resource)
+        for resource in problem.pools:
+            self._add_pool(resource)
 
-    def start(self, op: int) -> Expression:
-        return self.time[start_of(op)]
+    def ticks(self, ticks: int) -> int:
+        return ticks
 
-    def end(self, op: int) -> Expression:
-        return self.time[end_of(op)]
+    def new_switch(self) -> Literal:
+        return self.model.new_bool_var("")
+
+    def opposite(self, switch: Literal) -> Literal:
+        return ~switch
+
+    def new_number(self, most: int) -> Any:
+        return self.model.new_int_var(0, most, "")
+
+    def new_shift(self, name: str, limits: Callable[[CycleDistances], Range]) -> Shift:
+        assert self.frame.distances is not None
+        fewest, most = limits(self.frame.distances)
+        count = self.model.new_int_var(fewest, most, name)
+        if isinstance(self.period, int):
+            time = count * self.period
+        else:
+            low, high = (min(max(cycles * self.frame.period[1], -self.width), self.width) for cycles in (fewest, most))
+            time = self.model.new_int_var(min(0, low), max(0, high), "")
+            self.model.add_multiplication_equality(time, [count, self.period])
+        self.shifts.append(Shift(limits, (fewest, most), count, time))
+        return self.shifts[-1]
+
+    def bounded(self, time: Any, fewest: int | None = None, most: int | None = None) -> Any:
+        """As a variable, since CP-SAT is fastest with constraints that compare two of those."""
+        longest = self.frame.period[1]
+        low, high = -self.width if fewest is None else 0, self.width if most is None else most * longest
+        variable = self.model.new_int_var(low, high, "")
+        self.model.add(variable == time)
+        if most is not None:
+            self.model.add(variable <= most * self.period)
+        return variable
+
+    def require(self, constraint: Any) -> None:
+        self.model.add(constraint)
+
+    def require_if(self, switches: Sequence[Literal], early: Any, late: Any, room: Any = 0) -> None:
+        self.check_clock()
+        self.model.add(early <= late).only_enforce_if(switches)
 
     def _add_events(self) -> None:
-        """Constraint (9): a start, and a duration within its bounds. Then the pick-ups and the gate."""
+        """Constraint (9): a start, and a duration within its bounds. Then the other events."""
         rules, model, ranges = self.rules, self.model, self.frame.events
         tasks = rules.instance.operations
         for op, (task, least, most) in enumerate(zip(tasks, rules.least, rules.most, strict=True)):
-            self._check_clock()
+            self.check_clock()
             earliest, latest = ranges[start_of(op)]
             latest_end = max(ranges[end_of(op)][1], earliest + least)
             start = model.new_int_var(earliest, min(latest, latest_end - least), f"start[{task.name}]")
-            duration: Expression = least
-            end: Expression = start + least
+            duration: Any = least
+            end: Any = start + least
             if least < most:
-                duration = model.new_int_var(least, most, f"duration[{task.name}]")
+                duration = model.new_int_var(least, max(least, self._at_most(most)), f"duration[{task.name}]")
                 end = model.new_int_var(earliest + least, latest_end, f"end[{task.name}]")
                 model.add(end == start + duration)
             for unit, timing in rules.timings.get(op, {}).items():
-                model.add_linear_constraint(duration, timing.least, timing.most).only_enforce_if(
-                    self.choices.on(op, unit)
-                )
+                within = model.add_linear_constraint(duration, timing.least, self._at_most(timing.most))
+                within.only_enforce_if(self.runs_on(op, unit))
             self.time += [start, end]
             self.duration.append(duration)
         for event, owner in list(enumerate(rules.owners))[2 * rules.size :]:
-            name = "gate" if owner == GATE else f"pickup[{tasks[owner].name}]"
-            self.time.append(model.new_int_var(*ranges[event], name))
+            if event in rules.offsets:
+                self.time.append(self.time[rules.offsets[event].base] + rules.offsets[event].plus)
+            else:
+                kind = "pickup" if rules.pickups.get(owner) == event else "event"
+                name = "gate" if owner == GATE else f"{kind}[{tasks[owner].name}]"
+                self.time.append(model.new_int_var(*ranges[event], name))
 
-    def _add_arcs(self) -> None:
-        """Constraint (2), and every other arc of the rules. Then what a closed model may take for granted."""
-        model, time = self.model, self.time
-        for tail, head, lag, height, _, when, _ in self.problem.arcs:
-            self._check_clock()
-            arc = model.add(time[tail] + lag <= time[head] + height * self.period)
-            if when:
-                arc.only_enforce_if(self.choices.given(when))
-        for one, other in copies_in_sequence(self.problem):
-            model.add(self.start(one) <= self.start(other))
-        for root in self.frame.roots:
-            model.add(time[root] >= 0)
-            model.add(time[root] <= self.period)
+    def _at_most(self, duration: int) -> int:
+        return self.width if duration == self.rules.no_limit else min(duration, self.width)
 
     def _add_slots(self) -> None:
         for index, slot in enumerate(self.problem.slots):
             taken, released = self.time[slot.take], self.time[slot.release]
             delays = {hold.delay for hold in slot.holds}
-            if self.frame.cycles.get(index, (0, 0)) != (0, 0):
-                shift = self._add_shift(index)
-                taken = self._time_in_window(index, taken - shift)
-                is_rigid = slot.take == slot.release or self._has_fixed_length(index)
-                length = 0 if slot.take == slot.release else self.duration[slot.operation]
-                released = taken + length if is_rigid else self._time_in_window(index, released - shift)
+            if (shift := self._move_into_window(index)) is not None:
+                length = _constant(released - taken)
+                taken = self.bounded(taken - shift)
+                released = self.bounded(released - shift) if length is None else taken + length
             if len(delays) > 1:
-                delay = sum(hold.delay * self.choices.count(hold) for hold in slot.holds)
-                released = self._time_in_window(index, released + delay)
+                released = self.bounded(released + sum(h.delay * self.choices.count(h.when) for h in slot.holds))
             elif delays != {0}:
                 released = released + delays.pop()
             self.taken.append(taken)
             self.released.append(released)
 
-    def _add_shift(self, slot: int) -> Expression:
-        """How far a slot of a mixing resource is moved back, to fall into the window."""
-        (fewest, most), name = self.frame.cycles[slot], self.problem.name(slot)
-        self.cycles[slot] = cycles = self.model.new_int_var(fewest, most, f"cycles[{name}]")
-        if isinstance(self.period, int):
-            return cycles * self.period
-        width, longest = self.frame.width, self.frame.period[1]
-        low, high = max(-width, min(0, fewest * longest)), min(width, max(0, most * longest))
-        self.shift[slot] = self.model.new_int_var(low, high, f"shift[{name}]")
-        self.model.add_multiplication_equality(self.shift[slot], [cycles, self.period])
-        return self.shift[slot]
-
-    def _time_in_window(self, slot: int, expression: Expression) -> Expression:
-        """A variable for a time of a slot. It may be a release that a delay below 0 is still to be taken from."""
-        ranges = [self.frame.windows[resource] for resource in self.problem.slots[slot].where]
-        overhang = max(0, -min(hold.delay for hold in self.problem.slots[slot].holds))
-        low, high = min(low for low, _ in ranges), max(high for _, high in ranges) + self.frame.period[1] + overhang
-        variable = self.model.new_int_var(low, high, "")
-        self.model.add(variable == expression)
-        return variable
-
-    def _has_fixed_length(self, slot: int) -> bool:
-        return self._spans_exactly(slot) and isinstance(self.duration[self.problem.slots[slot].operation], int)
-
-    def _spans_exactly(self, slot: int) -> bool:
-        operation, take, release, _, _ = self.problem.slots[slot]
-        return (take, release) == (start_of(operation), end_of(operation))
-
     def _add_cyclic_window(self, resource: int) -> None:
         """Constraint (8): a resource ends one round of its holds before it starts the next."""
-        model, problem, window = self.model, self.problem, self.window[resource]
-        model.add(self._load(resource) <= self.period)
-        if problem.closed and self.rules.is_makespan:
-            # The gate is every resource's window.
-            return
-        for slot in problem.users[resource]:
-            self._check_clock()
+        problem, window = self.problem, self.window[resource]
+        self.require(self.load(resource) <= self.period)
+        # With one cycle in the shop, the gate is every resource's window.
+        for slot in () if problem.closed and self.rules.is_makespan else problem.users[resource]:
             chosen = self.choices.given(problem.slots[slot].where[resource])
-            model.add(window <= self.taken[slot]).only_enforce_if(chosen)
-            model.add(self.released[slot] <= window + self.period).only_enforce_if(chosen)
-        if resource in problem.mixing:
-            # Any hold could open the window. This says which one does.
-            origin = self.time[problem.origin(resource)]
-            model.add(window == origin if problem.certain_users[resource] else window >= origin)
-            for slot in () if problem.certain_users[resource] else problem.users[resource]:
-                model.add(self.taken[slot] <= origin + self.period).only_enforce_if(self.choices.on(slot, resource))
-
-    def _load(self, resource: int) -> Expression:
-        lengths = []
-        for _, hold in self.problem.seats[resource]:
-            if hold.spans and not hold.when:
-                lengths.append(self.duration[hold.operation] + hold.overhead)
-            else:
-                lengths.append(self.rules.least_length(hold) * self.choices.count(hold))
-        return sum(lengths)
+            self.require_if(chosen, window, self.taken[slot])
+            self.require_if(chosen, self.released[slot], window + self.period)
 
     def _add_disjunctions(self) -> None:
         """Constraint (3): of two slots on a resource, one comes first."""
         model, problem = self.model, self.problem
         for (one, other), resources in problem.pairs.items():
-            self._check_clock()
+            self.check_clock()
             first = model.new_bool_var(f"before[{problem.name(one)},{problem.name(other)}]")
             if problem.always_meet(one, other):
                 second = ~first
@@ -208,12 +176,12 @@ class Formulation:
                 second = model.new_bool_var(f"before[{problem.name(other)},{problem.name(one)}]")
                 self._tie_to_choices(one, other, resources, first, second)
             self.before[one, other], self.before[other, one] = first, second
-            if is_settled(problem, one, other):
+            if problem.is_settled(one, other):
                 model.add_bool_or([~second])
             for early, late in ((one, other), (other, one)):
                 for gap, holds in problem.separations(early, late):
-                    in_sequence = model.add(self.released[early] + gap <= self.taken[late])
-                    in_sequence.only_enforce_if(self.before[early, late], *self.choices.applying(*holds))
+                    switches = [self.before[early, late], *self.choices.given(*(hold.when for hold in holds))]
+                    self.require_if(switches, self.released[early] + gap, self.taken[late])
 
     def _tie_to_choices(self, one: int, other: int, resources: Sequence[int], first: Literal, second: Literal) -> None:
         """One of the two literals is true if the slots are on the same resource, and neither is if they are not."""
@@ -227,34 +195,45 @@ class Formulation:
                 if slots[partner].where.get(resource) == ():
                     continue
                 away = [~literal for literal in self.choices.given(condition)]
-                joined = [self.choices.on(partner, resource)] if resource in resources else []
+                joined = [self.on(partner, resource)] if resource in resources else []
                 for literal in (first, second):
                     model.add_bool_or([~literal, *away, *joined])
 
-    def _add_no_overlap(self, resource: int) -> None:
+    def add_no_overlap(self, resource: int) -> None:
         """Intervals let CP-SAT reason about many holds at once. They need not be as long as the holds themselves."""
         model, intervals = self.model, []
         for slot, hold in self.problem.seats[resource]:
             taken, length = self.taken[slot], self.rules.least_length(hold)
             if hold.when:
-                intervals.append(
-                    model.new_optional_fixed_size_interval_var(taken, length, self.choices.count(hold), "")
-                )
-            elif self._spans_exactly(slot):
+                applies = self.choices.count(hold.when)
+                intervals.append(model.new_optional_fixed_size_interval_var(taken, length, applies, ""))
+            elif (hold.take, hold.release, hold.delay) == (start_of(hold.operation), end_of(hold.operation), 0):
                 intervals.append(model.new_interval_var(taken, self.duration[hold.operation], self.released[slot], ""))
             else:
                 intervals.append(model.new_fixed_size_interval_var(taken, length, ""))
         model.add_no_overlap(intervals)
 
-    def _add_gaps_across_the_wrap(self, resource: int) -> None:
-        """Where no detour is shorter than a gap, the gap holds between any two seats, and so from last to first."""
-        seats = self.problem.seats[resource]
-        for one in seats:
-            self._check_clock()
-            for other in seats:
-                if (one.slot != other.slot or one is other) and (gap := self.problem.least_gap(one.hold, other.hold)):
-                    wrap = self.model.add(self.released[one.slot] + gap <= self.taken[other.slot] + self.period)
-                    wrap.only_enforce_if(self.choices.applying(one.hold, other.hold))
+    def _count_places(self, resource: int, uses: Sequence[Use]) -> None:
+        """Within a single cycle, CP-SAT's own constraint says this with far fewer variables."""
+        if self.rules.resources[resource].mixes:
+            return super()._count_places(resource, uses)
+        intervals = []
+        for use in uses:
+            taken, released = self.time[use.take], self.time[use.release] + use.delay
+            length = _constant(released - taken)
+            if length is None:
+                least = 0 if use.when else self.rules.least_length(self.rules.holds[use.holds[0]])
+                length = self.model.new_int_var(least, max(least, self.width), "")
+            applies = self.choices.count(use.when)
+            intervals.append(self.model.new_optional_interval_var(taken, length, released, applies, ""))
+        self.model.add_cumulative(intervals, [use.amount for use in uses], self.rules.resources[resource].capacity)
+        return None
+
+    def _ring_of_pool(self, resource: int, value: Solution) -> Ring:
+        times = list(map(value, self.time))
+        return ring_from_times(
+            self.rules, self.rules.resources[resource], self.chosen(value), times, value(self.period)
+        )
 
     def _add_ring(self, resource: int) -> None:
         """Gaps depend on who is adjacent: a ring through the resource's seats, one of which opens the window."""
@@ -266,84 +245,71 @@ class Formulation:
             model.add_at_most_one(opens.values())
         for seat, literal in opens.items():
             if seat.hold.when:
-                model.add_implication(literal, self.choices.count(seat.hold))
+                model.add_implication(literal, self.choices.count(seat.hold.when))
         gaps = {(one, other): self.rules.gap(one.hold, other.hold) for one, other in ring}
         for (one, other), follows in ring.items():
-            self._check_clock()
+            self.check_clock()
             ready = self.released[one.slot] + gaps[one, other]
             model.add(ready <= self.taken[other.slot] + self.period).only_enforce_if(follows)
             if one != other:
                 model.add(ready <= self.taken[other.slot]).only_enforce_if(follows, ~opens[other])
                 model.add_bool_or([~follows, opens[other], self.before[one.slot, other.slot]])
                 model.add_implication(opens[other], ~self.before[one.slot, other.slot])
-        model.add(self._load(resource) + sum(gaps[pair] * follows for pair, follows in ring.items()) <= self.period)
-        self.follows |= ring
-        self.opens |= opens
+        model.add(self.load(resource) + sum(gaps[pair] * follows for pair, follows in ring.items()) <= self.period)
+        self._follows |= ring
+        self._opens |= opens
 
-    def _rank_instant_slots(self) -> None:
-        """Slots that take no time could wait for each other in a circle. Ranks rule that out."""
-        instant = self.problem.instant_slots
-        self.rank = {slot: self.model.new_int_var(0, len(instant), f"rank[{slot}]") for slot in sorted(instant)}
-        for before, after in self.problem.instant_waits:
-            self.model.add(self.rank[before] < self.rank[after])
-        for (one, other), first in self.before.items() if instant else ():
-            if one in instant and other in instant:
-                self.model.add(self.rank[one] < self.rank[other]).only_enforce_if(first)
-
-    def add_window_distances(self, distances: Sequence[tuple[int, int, int]]) -> None:
-        """Implied constraints, which tie the windows together before any pair is decided."""
-        for source, target, distance in () if self.rules.is_makespan else distances:
-            self.model.add(self.window[source] + distance <= self.window[target] + self.period)
-
-    def cost(self, weights: Sequence[int]) -> Expression:
+    def cost(self, weights: Sequence[int]) -> Any:
         """The weighted sum of the time by which operations are faster than suggested."""
         rules, terms = self.rules, []
         for op, weight in enumerate(weights):
-            timings = {unit: rules.timing(op, unit) for unit in self.problem.slots[op].where}
+            timings = rules.timings.get(op) or {-1: rules.timing(op, -1)}
             most_hurry = max(timing.wished - timing.least for timing in timings.values())
             if not most_hurry:
                 continue
-            wished: Expression = rules.wished[op]
+            hurry = rules.wished[op] - self.duration[op]
             if op in rules.timings:
-                wished = sum(timing.wished * self.choices.on(op, unit) for unit, timing in timings.items())
-            if op not in self.hurry and any(timing.wished < timing.most for timing in timings.values()):
-                self.hurry[op] = self.model.new_int_var(0, most_hurry, f"hurry[{self.problem.name(op)}]")
-                self.model.add_max_equality(self.hurry[op], [0, wished - self.duration[op]])
-            terms.append(weight * self.hurry.get(op, wished - self.duration[op]))
+                hurry = sum(t.wished * self.runs_on(op, unit) for unit, t in timings.items()) - self.duration[op]
+            if any(timing.wished < timing.most for timing in timings.values()):
+                saved, hurry = (
+                    hurry,
+                    self.model.new_int_var(0, most_hurry, f"hurry[{rules.instance.operations[op].name}]"),
+                )
+                self.model.add_max_equality(hurry, [0, saved])
+            terms.append(weight * hurry)
         return sum(terms)
 
+    def decisions(self, values: Values) -> Iterator[tuple[Any, int]]:
+        yield from super().decisions(values)
+        yield from ((literal, values.is_next(*pair)) for pair, literal in self._follows.items())
+        yield from ((literal, values.places.get(seat) == 0) for seat, literal in self._opens.items())
+
+    def hints(self, schedule: Schedule) -> dict[int, int]:
+        """The variables that say a schedule's order, by their indexes, with their values."""
+        decisions = self.decisions(Values(self.problem, self.frame, schedule))
+        return {term.index: int(value) for term, value in decisions if isinstance(term, cp_model.IntVar)}
+
     def order(self, value: Solution) -> Order:
-        """The order of a solution. Times say it, and ranks say who is first among equal times."""
-        instance = self.rules.instance
-        if not self._has_all_pairs:
-            starts = [value(self.start(op)) for op in range(self.rules.size)]
-            return as_order(instance, order_from_start_times(instance, starts, list(map(value, self.duration))))
+        if self._has_all_pairs:
+            return super().order(value)
+        instance, starts = self.rules.instance, [value(self.start(op)) for op in range(self.rules.size)]
+        return as_order(instance, order_from_start_times(instance, starts, list(map(value, self.duration))))
 
-        def key(slot: int) -> tuple[int, int, int]:
-            return value(self.taken[slot]), value(self.released[slot]), value(self.rank.get(slot, 0))
-
-        cycles = {slot: value(variable) for slot, variable in self.cycles.items()}
-        return order_in(self.problem, self.choices.chosen(value), key, cycles)
-
-    def schedule(self, value: Solution) -> Schedule:
-        """A solution with the solver's own times, which must not be below 0."""
-        rules = self.rules
-
-        def time(event: int) -> Fraction:
-            return rules.time(value(self.time[event]))
-
-        starts = [time(start_of(op)) for op in range(rules.size)]
-        durations = [rules.time(value(duration)) for duration in self.duration]
-        moves = moves_in(self.problem, self.choices.chosen(value), time)
-        return Schedule(rules.instance, rules.time(value(self.period)), starts, durations, self.order(value), moves)
-
-    def _check_clock(self) -> None:
-        if self._stop:
-            raise TimeoutError
+    def _place_in_window(self, value: Solution) -> Callable[[int], Any]:
+        """Times say it, and ranks say who is first among equal times."""
+        return lambda slot: (value(self.taken[slot]), value(self.released[slot]), value(self.rank.get(slot, 0)))
 
 
-def fits_in_64_bits(problem: Problem, horizon: int, weights: int = 1) -> bool:
+def fits_in_64_bits(problem: Problem, width: int, weights: int = 1) -> bool:
     """CP-SAT wants the sum of all domains, and every linear sum, to fit."""
-    highest = max((arc.height for arc in problem.arcs), default=0)
-    variables = problem.rules.size + len(problem.moved_slots) * 4 + len(problem.rules.pickups)
-    return horizon * (8 * variables + highest + weights + 8) < 2**61
+    rules = problem.rules
+    factors = [abs(arc.height) for arc in problem.arcs] + [resource.capacity for resource in rules.resources]
+    variables = (
+        len(rules.owners) + 2 * len(problem.demands) + sum(3 * len(rules.resources[k].holds) for k in problem.pools)
+    )
+    return (width + rules.lag_total) * (4 * variables + max(factors) + weights + 8) < 2**62
+
+
+def _constant(expression: Any) -> int | None:
+    flat = cp_model.FlatIntExpr(expression)
+    return None if flat.vars else flat.offset

@@ -7,11 +7,11 @@ from typing import Any
 import highspy
 import numpy as np
 
-from cpmodels._models.milp.outcome import Listener, Outcome
-from cpmodels._models.milp.program import Program
+from cpmodels._models.milp.program import Listener, Outcome, Program
 from graph_eval import InputError
 from graph_eval.runtime.stopping import Stop
 
+_NODES_FOR_A_START = 100
 _STATES = highspy.HighsModelStatus
 _WITHOUT_A_SOLUTION = {
     _STATES.kInfeasible: Outcome("infeasible"),
@@ -58,12 +58,10 @@ def run_highs(program: Program, stop: Stop, seed: int, listener: Listener, gap: 
     for option, value in options.items():
         highs.setOptionValue(option, value)
     is_integral = any(column.is_whole for column in program.columns)
-    if is_integral and (start := program.start()):
+    if is_integral and (start := _completed_start(program, stop)):
         highs.setSolution(len(start), np.array(list(start), np.int32), np.array(list(start.values()), float))
     _subscribe(highs, program, stop, listener, is_integral)
-    # HiGHS keeps a pool of workers for each thread, and fails on one that has used another number of them.
-    with ThreadPoolExecutor(1, thread_name_prefix="cpmodels-highs") as pool:
-        ending = pool.submit(highs.run).result()
+    ending = _run(highs)
 
     info, status = highs.getInfo(), highs.getModelStatus()
     if status in _WITHOUT_A_SOLUTION:
@@ -79,6 +77,29 @@ def run_highs(program: Program, stop: Stop, seed: int, listener: Listener, gap: 
     if is_integral and status in (_STATES.kTimeLimit, _STATES.kInterrupt):
         return Outcome("stopped", solved, info.mip_dual_bound * program.worth)
     return Outcome("stopped", solved)
+
+
+def _run(highs: highspy.Highs) -> Any:
+    # HiGHS keeps a pool of workers for each thread, and fails on one that has used another number of them.
+    with ThreadPoolExecutor(1, thread_name_prefix="cpmodels-highs") as pool:
+        return pool.submit(highs.run).result()
+
+
+def _completed_start(program: Program, stop: Stop) -> dict[int, float]:
+    """HiGHS would complete a partial start itself, but report the bounds of that search as if they held for all."""
+    start = program.start()
+    whole = [place for place, column in enumerate(program.columns) if column.is_whole]
+    if not start or all(place in start for place in whole):
+        return start
+    highs = load_into_highs(program)
+    for place in start.keys() & whole:
+        highs.changeColBounds(place, start[place], start[place])
+    for option, value in {"threads": 1, "time_limit": stop.remaining, "mip_max_nodes": _NODES_FOR_A_START}.items():
+        highs.setOptionValue(option, value)
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(stop)))
+    _run(highs)
+    is_solved = highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    return dict(enumerate(highs.getSolution().col_value)) if is_solved else {}
 
 
 def _subscribe(highs: highspy.Highs, program: Program, stop: Stop, listener: Listener, is_integral: bool) -> None:

@@ -5,7 +5,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from cpmodels._models.milp.solvers import Listener, quiet, run_solver
+from cpmodels._models.milp.driver import run_solver
+from cpmodels._models.milp.plugins import quiet
+from cpmodels._models.milp.program import Listener
 from graph_eval import InputError, Instance, as_order
 from graph_eval.graph.event_arcs import ArcTables
 from graph_eval.graph.order_graph import OrderGraph
@@ -21,13 +23,14 @@ def lp_model(instance: Instance, order: OrderLike, durations: DurationMode = "fr
     rules = Rules.of(instance, durations, "anything")
     graph = OrderGraph(ArcTables(rules, rules.arcs), as_order(instance, order))
     arcs = list(zip(*(column.tolist() for column in graph.arcs), strict=True))
-    bounds = list(zip(graph.least.tolist(), graph.most.tolist(), strict=True))
+    timings = zip(graph.least.tolist(), graph.most.tolist(), strict=True)
+    bounds = [(least / rules.scale, None if most == rules.no_limit else most / rules.scale) for least, most in timings]
     model = pyo.ConcreteModel("cycle time of an order")
     model.operations = pyo.RangeSet(0, rules.size - 1)
     model.cycle_time = pyo.Var(within=pyo.NonNegativeReals)
     model.start = pyo.Var(model.operations, within=pyo.NonNegativeReals)
-    model.duration = pyo.Var(model.operations, bounds=lambda _, op: tuple(time / rules.scale for time in bounds[op]))
-    model.event = pyo.Var(range(2 * rules.size, len(rules.owners)), within=pyo.NonNegativeReals)
+    model.duration = pyo.Var(model.operations, bounds=lambda _, op: bounds[op])
+    model.event = pyo.Var(range(2 * rules.size, len(rules.owners)))
     model.objective = pyo.Objective(expr=model.cycle_time)
 
     def time(event: int) -> Any:

@@ -12,8 +12,8 @@ import psutil
 import pyomo.environ as pyo
 from pyomo.opt import SolutionStatus
 
-from cpmodels._models.milp.outcome import Log, Outcome
-from cpmodels._models.milp.program import objective_of
+from cpmodels._models.goal import Log
+from cpmodels._models.milp.program import Outcome, objective_of
 from graph_eval import InputError
 from graph_eval.runtime.stopping import Stop
 from graph_eval.shop.errors import suggestion

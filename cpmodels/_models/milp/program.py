@@ -1,12 +1,13 @@
-"""A linear Pyomo model as plain numbers, in units that suit a solver's absolute tolerances."""
+"""A linear Pyomo model as plain numbers, in units that suit a solver's tolerances, and what a solver tells of it."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
+from cpmodels._models.goal import Log
 from graph_eval import InputError
 from graph_eval.runtime.stopping import Stop
 
@@ -21,6 +22,25 @@ LINEAR_COMPONENTS = {
 
 class NotLinearError(InputError):
     """Some solvers take such a model, but HiGHS does not."""
+
+
+class Outcome(NamedTuple):
+    """If ``solved``, the model's variables hold the best solution. ``bound`` is on the objective as minimised.
+
+    A solver that cannot tell ``infeasible`` from ``unbounded`` says ``no optimum``.
+    """
+
+    status: Literal["optimal", "infeasible", "unbounded", "no optimum", "stopped"]
+    solved: bool = False
+    bound: float = -math.inf
+
+
+class Listener(NamedTuple):
+    """Who hears from HiGHS during the search. When ``solution`` is called, the variables hold it."""
+
+    solution: Callable[[], object] = bool
+    bound: Callable[[float], object] = bool
+    log: Log = None
 
 
 class Column(NamedTuple):

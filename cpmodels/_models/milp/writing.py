@@ -8,16 +8,14 @@ from typing import Any
 
 from cpmodels._files.content import suffix_among
 from cpmodels._files.files import PathLike, write_atomically
+from cpmodels._models.milp.plugins import quiet
 from cpmodels._models.milp.program import objective_of, require_plain_domains
-from cpmodels._models.milp.solvers import quiet
 from cpmodels._models.problem import Problem
 from graph_eval import InputError
 
-# What the indexes of a component stand for: slots, holds or resources.
-_BY_SLOT = {
-    *("start", "duration", "hurry", "before", "after", "rank", "hurried_by", "follows_route", "one_at_a_time"),
-    *("starts_within_window", "ends_within_window"),
-}
+# What the indexes of a component stand for.
+_BY_OPERATION = {"start", "duration", "hurry", "hurried_by", "follows_route"}
+_BY_SLOT = {"before", "after", "one_at_a_time", "starts_within_window", "ends_within_window"}
 _BY_HOLD = {"next", "wrap", "next_is_later", "set_up_for_next", "set_up_across_wrap"}
 _BY_RESOURCE = {"window", "load_fits"}
 # CBC drops all names of an LP file if one has over 100 characters. Pyomo adds five, and twins get a number.
@@ -55,10 +53,12 @@ def _in_the_shops_names(problem: Problem, family: str, keys: list[Any]) -> list[
     if family.endswith("_within_window") and family in _BY_SLOT:
         slot, resource = keys
         return [problem.name(slot)] + [rules.resources[resource].name] * (not problem.slots[slot].is_certain)
+    if family in _BY_OPERATION:
+        return [rules.instance.operations[op].name for op in keys]
     if family in _BY_SLOT:
         return [problem.name(slot) for slot in keys]
     if family in _BY_HOLD:
-        return [problem.name(rules.holds[hold].operation) for hold in keys]
+        return [rules.instance.operations[rules.holds[hold].operation].name for hold in keys]
     return [rules.resources[resource].name for resource in keys] if family in _BY_RESOURCE else keys
 
 

@@ -1,6 +1,8 @@
 """The CP-SAT model, open for the user's own constraints."""
 
+import contextlib
 import math
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -8,20 +10,21 @@ from ortools.sat.python import cp_model
 
 from cpmodels._files.content import suffix_among
 from cpmodels._files.files import PathLike, warn, write_atomically
-from cpmodels._models.cpsat.formulation import Formulation, fits_in_64_bits
-from cpmodels._models.frame import open_frame, span_in_cycles
+from cpmodels._models.cpsat.formulation import CpSatFormulation, fits_in_64_bits
+from cpmodels._models.cpsat.solver import set_parameters
+from cpmodels._models.frame import longest_span, open_frame
+from cpmodels._models.goal import cost_weights
 from cpmodels._models.problem import Problem
 from cpmodels._open.attempts import Task
 from cpmodels._open.changes import TIMES, Changes, Variable
 from cpmodels._open.cpsat.attempts import CpSatAttempts, FixedEnd, Parts, is_maximised
-from cpmodels._open.cpsat.parameters import set_parameters
 from cpmodels._open.cpsat.reading import Reader
-from cpmodels._open.cpsat.sharing import CpSatSharing
-from cpmodels._open.model import OpenModel
+from cpmodels._open.model import FOREIGN, OpenModel, OperationLike
 from cpmodels._result.question import Question
 from graph_eval import Evaluator, InputError, Instance
 from graph_eval.rules.rules import Rules
 from graph_eval.rules.structure import end_of
+from graph_eval.shop.builder import Shop
 from graph_eval.shop.errors import shorten
 from graph_eval.shop.exact import Number, to_amount, to_fraction
 from graph_eval.shop.instance import DurationMode
@@ -45,12 +48,13 @@ class CpSatModel(OpenModel):
     Fraction(9, 1)
     """
 
-    _method = "cpsat"
+    _method, _limits = "cpsat", "the model's grid and horizon"
+    _shop: CpSatFormulation
     grid: Fraction
 
     def __init__(
         self,
-        instance: Instance,
+        instance: Instance | Shop,
         *,
         durations: DurationMode = "free",
         cycle_time: Number | None = None,
@@ -73,20 +77,20 @@ class CpSatModel(OpenModel):
                 f"the grid must be 1/n with n a multiple of {problem.rules.scale}, to hold all of the times"
             )
         self._problem, self.grid = problem, Fraction(1, problem.rules.scale)
-        period_weight, weights, self.cost_unit = problem.cost_weights(self._question.price or Fraction(0))
+        period_weight, weights, _, self.cost_unit = cost_weights(problem, self._question.price or Fraction(0))
         if horizon is None:
             # Far beyond the shop's own needs, since the user's constraints may ask for long waits.
             far = 1000 * problem.rules.total + 10**7 * problem.rules.scale
-            while far > 2 * problem.rules.total and not fits_in_64_bits(problem, 2 * far, period_weight):
+            while far > 2 * problem.rules.total and not fits_in_64_bits(problem, 4 * far, period_weight):
                 far //= 2
         else:
             far = math.ceil(to_amount(horizon, "the horizon") * problem.rules.scale)
-        if not fits_in_64_bits(problem, 2 * far, period_weight):
+        if not fits_in_64_bits(problem, 4 * far, period_weight):
             raise InputError("the horizon is too long, or the grid too fine, for CP-SAT's 64-bit integers")
         self.horizon = Fraction(far, problem.rules.scale)
         self._has_own_horizon = horizon is not None
 
-        self._shop = Formulation(problem, open_frame(problem, self._graph.lower_bound, far))
+        self._shop = CpSatFormulation(problem, open_frame(problem, self._graph.lower_bound, far))
         self.model: cp_model.CpModel = self._shop.model
         self.parameters: dict[str, Any] = {}
         self.cycle_time = self._shop.period
@@ -106,7 +110,8 @@ class CpSatModel(OpenModel):
             self._objective, worth = self.cycle_time, self.grid
         self.model.minimize(self._objective)
         self._reader = Reader(self._shop, self.cost, self._durations, self._ends)
-        self._sharings: list[CpSatSharing] = []
+        #: The variables that `share` has added.
+        self._shared: set[int] = set()
         #: For each objective that came from us or through a helper, by its text: what one unit of it is worth.
         self._worths = {self._reader.objective_text(): worth}
 
@@ -117,26 +122,11 @@ class CpSatModel(OpenModel):
             raise InputError(f'{time} is not on the grid of {self.grid}; build the model with grid="{finer}"')
         return int(exact)
 
-    def start(self, operation: str | int) -> Any:
-        return self._shop.start(self.instance.operation_index(operation))
+    def duration(self, operation: OperationLike, copy: int | None = None) -> Any:
+        return self._durations[self._index(operation, copy)]
 
-    def duration(self, operation: str | int) -> Any:
-        return self._durations[self.instance.operation_index(operation)]
-
-    def end(self, operation: str | int) -> Any:
-        return self._ends[self.instance.operation_index(operation)]
-
-    def pickup(self, operation: str | int) -> Any:
-        """When a vehicle picks the piece up for this operation."""
-        return self._shop.time[self._pickup_event(operation)]
-
-    def before(self, first: str | int, second: str | int) -> Any:
-        """The literal that says that ``first`` comes before ``second`` on one machine."""
-        return self._shop.before[self._pair(first, second)]
-
-    def window(self, machine: str | int) -> Any:
-        """The start of the span of length T that holds all of the machine's operations."""
-        return self._shop.window[self._busy_machine(machine)]
+    def end(self, operation: OperationLike, copy: int | None = None) -> Any:
+        return self._ends[self._index(operation, copy)]
 
     def new_time(self, name: str) -> Any:
         variable = self.model.new_int_var(0, 2 * self._shop.frame.period[1], name)
@@ -144,6 +134,7 @@ class CpSatModel(OpenModel):
         return variable
 
     def add(self, constraint: Any, name: str | None = None) -> Any:
+        self._require_ours(getattr(constraint, "vars", ()))
         try:
             added = self.model.add(constraint)
         except (TypeError, NotImplementedError):
@@ -181,7 +172,7 @@ class CpSatModel(OpenModel):
 
     def _duration_and_end(self, op: int) -> tuple[Any, Any]:
         """Users get variables. Where the duration is fixed, our own constraints are twice as fast without them."""
-        duration, end, name = self._shop.duration[op], self._shop.end(op), self._problem.name(op)
+        duration, end, name = self._shop.duration[op], self._shop.end(op), self.instance.operations[op].name
         if not isinstance(duration, int):
             return duration, end
         variable = self.model.new_int_var(*self._shop.frame.events[end_of(op)], f"end[{name}]")
@@ -189,14 +180,14 @@ class CpSatModel(OpenModel):
         return self.model.new_int_var(duration, duration, f"duration[{name}]"), variable
 
     def _exact_value(self, expression: Any) -> Fraction:
-        values, (terms, constant) = self._last_values(), _linear(expression)
+        values, (terms, constant) = self._last_values(), self._linear(expression)
         if any(index >= len(values) for index in terms):
             raise InputError("a variable of this expression is newer than the last solution: solve the model again")
         return constant + sum(factor * values[index] for index, factor in terms.items())
 
     def _worth_of(self, expression: Any) -> Fraction:
         """What one unit of an expression stands for: a time if it has one in it, or a cost, or else a plain number."""
-        roles = {self._reader.variable(index).role for index in _linear(expression)[0]}
+        roles = {self._reader.variable(index).role for index in self._linear(expression)[0]}
         has_times = not roles.isdisjoint(TIMES)
         if has_times and "cost" in roles and self.cost_unit != self.grid:
             raise InputError(
@@ -205,11 +196,29 @@ class CpSatModel(OpenModel):
             )
         return self.grid if has_times else self.cost_unit if "cost" in roles else Fraction(1)
 
-    def _on(self, op: int, unit: int) -> Any:
-        return self._shop.choices.on(op, unit)
+    def _linear(self, expression: Any) -> tuple[dict[int, Fraction], Fraction]:
+        """The factor of each variable, by its index, and the constant."""
+        if not isinstance(expression, cp_model.LinearExpr):
+            return {}, to_fraction(expression, "an expression without variables", limited=False)
+        flat: Any = (cp_model.FlatIntExpr if expression.is_integer() else cp_model.FlatFloatExpr)(expression)
+        self._require_ours(flat.vars)
+        factors = (to_fraction(factor, limited=False) for factor in flat.coeffs)
+        terms = {variable.index: factor for variable, factor in zip(flat.vars, factors, strict=True)}
+        return terms, to_fraction(flat.offset, limited=False)
 
-    def _share(self, operations: list[int], capacity: int, name: str) -> None:
-        self._sharings.append(CpSatSharing(self._shop, operations, capacity, name))
+    def _require_ours(self, variables: Iterable[Any]) -> None:
+        """CP-SAT would take a variable of another model for the one with the same index."""
+        for variable in variables:
+            if variable.model_proto is not self.model.proto:
+                raise InputError(FOREIGN.format(variable.name or "an unnamed one"))
+
+    @contextlib.contextmanager
+    def _as_one_constraint(self) -> Iterator[list[int]]:
+        proto, key = self.model.proto, list[int]()
+        first_constraint, first_variable = len(proto.constraints), len(proto.variables)
+        yield key
+        key += range(first_constraint, len(proto.constraints))
+        self._shared.update(range(first_variable, len(proto.variables)))
 
     def _changes(self) -> Changes:
         return self._reader.changes(self._sharings)
@@ -220,7 +229,7 @@ class CpSatModel(OpenModel):
         parts = Parts(
             self._shop,
             self._reader,
-            self._sharings,
+            self._shared,
             self._fixed_ends,
             self.cost,
             self.cost_unit,
@@ -244,16 +253,6 @@ class CpSatModel(OpenModel):
         )
 
 
-def _linear(expression: Any) -> tuple[dict[int, Fraction], Fraction]:
-    """The factor of each variable, by its index, and the constant."""
-    if not isinstance(expression, cp_model.LinearExpr):
-        return {}, to_fraction(expression, "an expression without variables", limited=False)
-    flat: Any = cp_model.FlatIntExpr(expression) if expression.is_integer() else cp_model.FlatFloatExpr(expression)
-    factors = (to_fraction(factor, limited=False) for factor in flat.coeffs)
-    terms = {variable.index: factor for variable, factor in zip(flat.vars, factors, strict=True)}
-    return terms, to_fraction(flat.offset, limited=False)
-
-
 def self_contained(instance: Instance, question: Question, grid: Number | None) -> CpSatModel:
     """The model for a file. Its grid holds every fraction that the optimum could be, and its horizon is the shop's."""
     rules = Rules.of(instance, question.durations, "anything")
@@ -262,7 +261,8 @@ def self_contained(instance: Instance, question: Question, grid: Number | None) 
         grid = Fraction(1, rules.scale * math.lcm(*range(1, min(wraps, _MOST_WRAPS_ON_ONE_GRID) + 1)))
         if wraps > _MOST_WRAPS_ON_ONE_GRID:
             warn(f"the model's cycle time is a multiple of {grid}, so it may be above the optimum by less than that")
-    cycles = 2 * span_in_cycles(Problem(rules)) + 1 if rules.shape.mixes else 1
+    goes_back = rules.shape.mixes or any(arc.height < 0 for arc in rules.arcs)
+    cycles = 2 * longest_span(Problem(rules))[0] + 3 if goes_back else 1
     horizon = rules.time(rules.total * cycles)
-    durations, limit, price = question
+    durations, limit, price, _ = question
     return CpSatModel(instance, durations=durations, cycle_time=limit, cycle_cost=price, grid=grid, horizon=horizon)

@@ -8,10 +8,8 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
-from cpmodels._models.cpsat.formulation import Formulation
-from cpmodels._open.changes import POINTS, Changes, Row, Term, Variable, linear_row
-from cpmodels._open.cpsat.sharing import CpSatSharing
-from graph_eval.rules.fields import GATE
+from cpmodels._models.cpsat.formulation import CpSatFormulation
+from cpmodels._open.changes import POINTS, Changes, Row, Term, Variable, linear_row, meanings
 
 # CP-SAT has some twenty kinds of constraint. Their text names variables in only these ways.
 _SUM = re.compile(r"\{([^{}]*\bcoeffs:[^{}]*)\}")
@@ -24,10 +22,13 @@ _INFINITE = 2**62
 class Reader:
     """Remembers the model as we built it."""
 
-    def __init__(self, shop: Formulation, cost: Any, durations: Sequence[Any], ends: Sequence[Any]) -> None:
+    def __init__(self, shop: CpSatFormulation, cost: Any, durations: Sequence[Any], ends: Sequence[Any]) -> None:
         self._shop, self._proto = shop, shop.model.proto
         #: Our variables that a helper hands out, by their indexes.
-        self.known = {term.index: variable for term, variable in _labels(shop, cost, durations, ends)}
+        labels = [*meanings(shop), (cost, Variable("cost"))]
+        for op, (duration, end) in enumerate(zip(durations, ends, strict=True)):
+            labels += [(duration, Variable("duration", (op,))), (end, Variable("end", (op,)))]
+        self.known = {term.index: variable for term, variable in labels if isinstance(term, cp_model.IntVar)}
         self._domains = [list(variable.domain) for variable in self._proto.variables]
         self._constraints = [_fingerprint(constraint) for constraint in self._proto.constraints]
         self._objective = self.objective_text()
@@ -44,12 +45,12 @@ class Reader:
             return f"floating {proto.floating_point_objective}"
         return str(proto.objective) if proto.has_objective() else ""
 
-    def changes(self, sharings: Sequence[CpSatSharing]) -> Changes:
+    def changes(self, sharings: Sequence[Row]) -> Changes:
         proto = self._proto
         shared = {index for sharing in sharings for index in sharing.key}
         added = [index for index in range(len(self._constraints), len(proto.constraints)) if index not in shared]
         domains = [list(variable.domain) for variable in proto.variables]
-        rows = [*map(self._row, added), *(sharing.row() for sharing in sharings), *self._ranges(domains)]
+        rows = [*map(self._row, added), *sharings, *self._ranges(domains)]
         ours = zip(proto.constraints, self._constraints, strict=False)
         is_intact = (
             len(proto.constraints) >= len(self._constraints)
@@ -119,25 +120,6 @@ class Reader:
         if variable.role in ("duration", "before", "on"):
             return Term(variable, factor, domain[-1])
         return Term(variable, factor, max(1, domain[0], -domain[-1]) if variable.role == "own" else 0)
-
-
-def _labels(
-    shop: Formulation, cost: Any, durations: Sequence[Any], ends: Sequence[Any]
-) -> Iterator[tuple[Any, Variable]]:
-    rules = shop.rules
-    yield from ((shop.period, Variable("T")), (cost, Variable("cost")))
-    for op, (duration, end) in enumerate(zip(durations, ends, strict=True)):
-        yield from ((shop.start(op), Variable("start", (op,))), (end, Variable("end", (op,))))
-        yield duration, Variable("duration", (op,))
-        units = () if shop.problem.slots[op].is_certain else shop.problem.slots[op].where
-        yield from ((shop.choices.on(op, unit), Variable("on", (op,), unit)) for unit in units)
-    yield from ((shop.time[event], Variable("pickup", (op,))) for op, event in rules.pickups.items())
-    if rules.owners[-1] == GATE:
-        yield shop.time[-1], Variable("gate")
-    yield from ((window, Variable("window", resource=resource)) for resource, window in shop.window.items())
-    for pair, literal in shop.before.items():
-        if max(pair) < rules.size and isinstance(literal, cp_model.IntVar):
-            yield literal, Variable("before", pair)
 
 
 def _fingerprint(constraint: Any) -> int:

@@ -9,16 +9,15 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
-from cpmodels._models.milp.formulation import Formulation
-from cpmodels._models.milp.program import objective_of
-from cpmodels._models.milp.proof import TOLERANCE
-from cpmodels._models.milp.solvers import Listener, Outcome, run_solver
-from cpmodels._open.aids import Aids
+from cpmodels._models.milp.driver import TOLERANCE, run_solver
+from cpmodels._models.milp.formulation import MilpFormulation, rounded
+from cpmodels._models.milp.program import Listener, Outcome, objective_of
+from cpmodels._models.values import Values
 from cpmodels._open.attempts import Attempt, Attempts, Found, Task
 from cpmodels._open.changes import TIMES
 from cpmodels._open.milp.exact import exact_schedule, simplest
 from cpmodels._open.milp.reading import Reader
-from cpmodels._open.milp.sharing import MilpSharing
+from cpmodels._open.reductions import OpenReductions
 from graph_eval import InputError
 from graph_eval.runtime.stopping import Stop
 from graph_eval.shop.exact import show
@@ -35,9 +34,8 @@ _POLISH_SECONDS = 5.0
 class Parts(NamedTuple):
     """What a `MilpModel` is made of."""
 
-    shop: Formulation
+    shop: MilpFormulation
     reader: Reader
-    sharings: Sequence[MilpSharing]
     cost: Any
     solver: str
     grid: Fraction | None
@@ -58,9 +56,7 @@ class MilpAttempts(Attempts):
         self._points = [*model.start.values(), *model.event.values(), *model.window.values()]
         if task.mixes_cycles:
             distances = task.cycle_distances()
-            self._shop.shifts.restate(distances.moves())
-            for sharing in parts.sharings:
-                sharing.shifts.restate(sharing.cycles(distances))
+            self._shop.state_shifts(distances)
             self._span = math.floor(distances.farthest)
         self._units, self._users_objective = self._solver_units(), objective_of(model)
         self.set_big_m(parts.big_m or task.question.limit or task.ample_cycle_time)
@@ -80,12 +76,12 @@ class MilpAttempts(Attempts):
             width = width if self._parts.big_m is None else self._parts.big_m
             return self._solve_widening(attempt, stop) if width is None else self._solve(attempt, width, stop)
 
-    def finish(self, found: Found, aids: Aids) -> Found:
+    def finish(self, found: Found, reductions: OpenReductions) -> Found:
         """Leave the solution in the model's variables. From here on its values are exact, and by their ``id``."""
         model, schedule, rules = self._model, found.schedule, self._shop.rules
         assert schedule is not None
         _restore(found.values)
-        origin = self._origin(aids)
+        origin = self._origin(reductions)
         for point in self._points:
             point.set_value((point.value or 0) - origin, skip_validation=True)
         hurried, largest = dict(schedule.hurried), float(max(schedule.ends))
@@ -108,7 +104,7 @@ class MilpAttempts(Attempts):
                 continue
             if attempt.goal == "any solution":
                 return found
-            if found.status != "optimal" or found.schedule is None:
+            if found.schedule is None or not (found.status == "optimal" or found.is_imprecise):
                 # The bound says nothing of what big-M has cut off, except that its T is longer.
                 bound = min(found.bound, width) if by_cycle_time and found.bound is not None else None
                 found = found if _is_better(found, best) or not best.schedule else best._replace(status="feasible")
@@ -129,9 +125,10 @@ class MilpAttempts(Attempts):
             model.add_component(unique_component_name(model, "attempt"), block := pyo.Block())
             undo.callback(model.del_component, block)
             block.rules = pyo.ConstraintList()
-            for constraint in self._aids(attempt, objective.expr):
-                block.rules.add(constraint)
-            for point in self._points if attempt.aids.anchor else ():
+            for constraint in self._further_constraints(attempt, objective.expr):
+                if constraint is not True:
+                    block.rules.add(constraint)
+            for point in self._points if attempt.reductions.anchor else ():
                 undo.callback(point.setlb, point.lower)
                 point.setlb(None)
             for part in [row.key for row in attempt.without] + [objective] * (attempt.goal != "objective"):
@@ -141,30 +138,22 @@ class MilpAttempts(Attempts):
                 block.objective = pyo.Objective(expr=self._parts.cost if attempt.goal == "cost" else 0)
             yield
 
-    def _aids(self, attempt: Attempt, objective: Any) -> Iterator[Any]:
-        shop, model, aids = self._shop, self._model, attempt.aids
-        yield model.cycle_time >= float(aids.least_cycle_time)
+    def _further_constraints(self, attempt: Attempt, objective: Any) -> Iterator[Any]:
+        shop, model, reductions = self._shop, self._model, attempt.reductions
+        yield model.cycle_time >= float(reductions.least_cycle_time)
         if attempt.longest is not None:
             yield model.cycle_time <= float(attempt.longest)
-        if aids.least_objective:
-            yield objective >= float(aids.least_objective)
-        if aids.anchor:
+        if reductions.least_objective:
+            yield objective >= float(reductions.least_objective)
+        if reductions.anchor:
             # A start, as a window need not lie on the grid.
             yield model.start[0] == 0
-        for source, target, distance in aids.window_distances:
-            yield model.window[source] + distance / shop.unit <= model.window[target] + model.cycle_time
-        for one, other in aids.copies:
-            yield model.start[one] <= model.start[other]
-            if shop.rules.shape.is_pairs and shop.rules.least[one]:
-                yield shop.before(one, other) == 1
-        for op in () if attempt.goal == "cost" else aids.fastest:
-            yield model.duration[op] == shop.rules.least[op] / shop.unit
-        for slot, earlier, unit in aids.twins:
-            yield shop.choices.on(slot, unit) <= sum(shop.choices.on(other, unit - 1) for other in earlier)
+        yield from reductions.constraints(shop, keeps_fastest=attempt.goal != "cost")
         if attempt.keeps_order and attempt.near:
             self._set_start(attempt)
-            decisions = (model.before, model.after, model.option, model.next, model.wrap, shop.shifts.block.cycle_digit)
-            yield from (binary == round(binary.value) for group in decisions for binary in group.values())
+            decisions = shop.decisions(Values(shop.problem, shop.frame, attempt.near))
+            yield from (term == rounded(term) for term, _ in decisions if term.is_variable_type())
+            yield from (shift.count == rounded(shift.count) for shift in shop.moved.values())
 
     def _solve(self, attempt: Attempt, width: Fraction, stop: Stop) -> Found:
         task, model, scope = self.task, self._model, self._scope(width)
@@ -177,9 +166,9 @@ class MilpAttempts(Attempts):
             return Found("infeasible" if outcome.status == "infeasible" else "unknown", scope=scope)
         schedule = None
         if self._polish():
-            schedule = exact_schedule(self._shop, attempt.longest, self._origin(attempt.aids))
+            schedule = exact_schedule(self._shop, attempt.longest, self._origin(attempt.reductions))
         if schedule is None:
-            return Found("unknown", scope="The solver's solution holds only within its tolerance, and was dropped.")
+            return Found("unknown", scope=scope, is_imprecise=True)
         objective = task.value(attempt, schedule)
         if task.changes.objective:
             value = pyo.value(self._users_objective, exception=False) or 0
@@ -190,8 +179,10 @@ class MilpAttempts(Attempts):
         margin = TOLERANCE * float(max(abs(objective), schedule.cycle_time, self._shop.rules.time(1)))
         step = Fraction(10) ** math.floor(math.log10(margin))
         bound = math.floor((outcome.bound - margin) / step) * step
-        is_optimal = outcome.status == "optimal" and objective - outcome.bound <= margin
-        return Found("optimal" if is_optimal else "feasible", schedule, objective, bound, values, scope)
+        has_ended = outcome.status == "optimal" and objective - outcome.bound <= margin
+        is_imprecise = has_ended and TOLERANCE * schedule.cycle_time * self._shop.rules.scale >= 1
+        status: Any = "optimal" if has_ended and not is_imprecise else "feasible"
+        return Found(status, schedule, objective, min(bound, objective), values, scope, is_imprecise)
 
     def _set_start(self, attempt: Attempt) -> None:
         if attempt.start:
@@ -214,8 +205,8 @@ class MilpAttempts(Attempts):
             for variable in integers:
                 variable.unfix()
 
-    def _origin(self, aids: Aids) -> float:
-        return min(start.value for start in self._model.start.values()) if aids.anchor else 0
+    def _origin(self, reductions: OpenReductions) -> float:
+        return min(start.value for start in self._model.start.values()) if reductions.anchor else 0
 
     def _solver_units(self) -> dict[int, float]:
         """For each variable that is a time, what the solver should count it in."""
@@ -224,8 +215,7 @@ class MilpAttempts(Attempts):
         unit = 10.0 ** (math.floor(math.log10(typical)) - _DIGITS_OF_T)
         known = self._parts.reader.known.items()
         units = {identity: unit for identity, variable in known if variable.role in TIMES}
-        for shifts in (self._shop.shifts, *(sharing.shifts for sharing in self._parts.sharings)):
-            units |= dict.fromkeys(map(id, shifts.block.digit_time.values()), unit)
+        units |= dict.fromkeys(map(id, (*self._points, *model.shifts.digit_time.values())), unit)
         # A variable of the user's takes its unit from the times that it is added to.
         for row in task.changes.rows:
             factors = [abs(term.factor) for term in row.terms if term.variable.role in TIMES]
@@ -237,12 +227,10 @@ class MilpAttempts(Attempts):
 
     def _scope(self, width: Fraction) -> str:
         grid = self._parts.grid
-        times = "continuous times" if grid is None else f"times that are multiples of {show(grid)}"
-        span = f", with at most {self._span} cycles between two operations" if self._span else ""
-        return (
-            f"The status and the bound hold, to a relative tolerance of {TOLERANCE:g}, for this model's schedules with "
-            f"{times}, in which a machine's operations span at most {float(width):g}{span}."
-        )
+        limits = [f"on a grid of {show(grid)}"] if grid else []
+        limits.append(f"in which a machine's operations span at most {float(width):g}")
+        span = f" and at most {self._span} cycles lie between two operations" if self._span else ""
+        return f"{' '.join(limits)}{span}, to a relative tolerance of {TOLERANCE:g}"
 
 
 def _is_better(found: Found, best: Found) -> bool:

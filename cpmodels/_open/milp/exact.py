@@ -1,10 +1,13 @@
 """From a solver's floating-point times to an exact schedule."""
 
+import math
 from fractions import Fraction
+from typing import Any
 
-from cpmodels._models.milp.formulation import Formulation
-from cpmodels._models.milp.proof import TOLERANCE
-from cpmodels._models.values import moves_in
+import pyomo.environ as pyo
+
+from cpmodels._models.milp.driver import TOLERANCE
+from cpmodels._models.milp.formulation import MilpFormulation, rounded
 from graph_eval import InfeasibleOrder, Schedule, check
 from graph_eval.graph.event_arcs import ArcTables
 from graph_eval.graph.order_graph import OrderGraph
@@ -22,43 +25,38 @@ def simplest(value: float, scale: int = 1, largest: float = 0) -> Fraction:
     return next((fraction for fraction in simple if abs(fraction - ticks) <= noise), round(ticks, 9)) / scale
 
 
-def exact_schedule(shop: Formulation, longest: Fraction | None, origin: float) -> Schedule | None:
+def exact_schedule(shop: MilpFormulation, longest: Fraction | None, origin: float) -> Schedule | None:
     """The variables' values, counted from ``origin``, and moved only by what floating point left over.
 
     None if the order has no T up to ``longest`` after all. One that is far off is left for the checker to refuse.
     """
-    rules, model, order = shop.rules, shop.model, shop.order()
-    starts, lengths = ([variable.value for variable in group.values()] for group in (model.start, model.duration))
-    largest = max(model.cycle_time.value, *map(abs, starts))
+    rules, graph = shop.rules, OrderGraph(ArcTables(shop.rules, shop.rules.arcs), shop.order(rounded))
+    largest = max(abs(pyo.value(time)) for time in (shop.period, *shop.time))
 
-    def exact(value: float) -> Fraction:
-        return max(Fraction(0), simplest(value, rules.scale, largest))
+    def exact(time: Any, less: float = 0) -> Fraction:
+        return simplest(pyo.value(time) - less, rules.scale, largest)
 
-    def schedule(cycle_time: Fraction, times: list[Fraction]) -> Schedule:
-        begins = [times[start_of(op)] for op in range(rules.size)]
-        durations = [times[end_of(op)] - begin for op, begin in enumerate(begins)]
-        moves = moves_in(shop.problem, shop.choices.chosen(), times.__getitem__)
-        return Schedule(rules.instance, cycle_time, begins, durations, order, moves)
-
-    times = []
-    for start, length in zip(starts, lengths, strict=True):
-        times += [exact(start - origin), exact(start - origin) + exact(length)]
-    # Only a gate can lie before the first start.
-    times += [simplest(event.value - origin, rules.scale, largest) for event in model.event.values()]
-    cycle_time = exact(model.cycle_time.value)
-    cycle_time = cycle_time if longest is None else min(cycle_time, longest)
-    rounded = schedule(cycle_time, times)
-    if not check(rounded) or check(rounded, Fraction(round(10 * TOLERANCE * largest * 10**12), 10**12)):
-        return rounded
-
-    graph = OrderGraph(ArcTables(rules, rules.arcs), order)
+    times: list[Fraction] = []
+    for op, duration in enumerate(shop.duration):
+        start = max(Fraction(0), exact(shop.start(op), origin))
+        times += [start, start + max(Fraction(0), exact(duration))]
+    for event in range(2 * rules.size, len(rules.owners)):
+        base, plus = rules.offsets.get(event, (None, 0))
+        times.append(exact(shop.time[event], origin) if base is None else times[base] + rules.time(plus))
     try:
-        cycle_time = graph.longest_cycle_time(max(cycle_time, graph.cycle_time()))
+        least = graph.cycle_time()
     except InfeasibleOrder:
-        return None
-    if longest is not None and cycle_time > longest:
-        return None
-    return schedule(cycle_time, _pushed_until_feasible(graph, cycle_time, times))
+        least = None
+    cycle_time = exact(shop.period) if longest is None else min(exact(shop.period), longest)
+    if least is not None and abs(cycle_time - least) <= _NOISE * least:
+        cycle_time = least
+    schedule = shop.schedule(rounded, cycle_time, times)
+    if check(schedule) and not check(schedule, Fraction(math.ceil(10 * TOLERANCE * largest * 10**12), 10**12)):
+        if least is None:
+            return None
+        cycle_time = graph.longest_cycle_time(max(cycle_time, least))
+        schedule = shop.schedule(rounded, cycle_time, _pushed_until_feasible(graph, cycle_time, times))
+    return schedule if longest is None or cycle_time <= longest else None
 
 
 def _pushed_until_feasible(graph: OrderGraph, cycle_time: Fraction, times: list[Fraction]) -> list[Fraction]:
@@ -67,7 +65,8 @@ def _pushed_until_feasible(graph: OrderGraph, cycle_time: Fraction, times: list[
     rows = zip(*(column.tolist() for column in graph.arcs), strict=True)
     arcs = [(tail, head, rules.time(lag) - height * cycle_time) for tail, head, lag, height in rows]
     for op, (least, most) in enumerate(zip(graph.least, graph.most, strict=True)):
-        arcs += [(start_of(op), end_of(op), rules.time(least)), (end_of(op), start_of(op), -rules.time(most))]
+        arcs.append((start_of(op), end_of(op), rules.time(least)))
+        arcs += [(end_of(op), start_of(op), -rules.time(most))] * int(most != rules.no_limit)
     times, has_moved = list(times), True
     while has_moved:
         has_moved = False

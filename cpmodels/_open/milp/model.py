@@ -1,5 +1,7 @@
 """The Pyomo model, open for the user's own constraints."""
 
+import contextlib
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -11,18 +13,19 @@ from pyomo.repn import generate_standard_repn
 
 from cpmodels._files.files import PathLike
 from cpmodels._models.frame import open_frame
-from cpmodels._models.milp.formulation import Formulation
+from cpmodels._models.milp.driver import require_solver
+from cpmodels._models.milp.formulation import MilpFormulation
+from cpmodels._models.milp.plugins import quiet
 from cpmodels._models.milp.program import objective_of
-from cpmodels._models.milp.solvers import quiet, require_solver
 from cpmodels._models.milp.writing import write_model
 from cpmodels._open.attempts import Task
 from cpmodels._open.changes import Changes, Variable
 from cpmodels._open.milp.attempts import MilpAttempts, Parts
 from cpmodels._open.milp.exact import simplest
 from cpmodels._open.milp.reading import Reader
-from cpmodels._open.milp.sharing import MilpSharing
-from cpmodels._open.model import OpenModel
+from cpmodels._open.model import FOREIGN, OpenModel
 from graph_eval import InputError, Instance
+from graph_eval.shop.builder import Shop
 from graph_eval.shop.errors import shorten
 from graph_eval.shop.exact import Number, to_amount, to_fraction
 from graph_eval.shop.instance import DurationMode
@@ -41,11 +44,12 @@ class MilpModel(OpenModel):
     Fraction(9, 1)
     """
 
-    _method = "milp"
+    _method, _limits = "milp", "the model's grid and big_m"
+    _shop: MilpFormulation
 
     def __init__(
         self,
-        instance: Instance,
+        instance: Instance | Shop,
         *,
         durations: DurationMode = "free",
         cycle_time: Number | None = None,
@@ -59,7 +63,7 @@ class MilpModel(OpenModel):
         problem, limit = self._problem, self._question.limit
         self._solver, self._big_m = solver, None if big_m is None else to_amount(big_m, "big_m")
         frame = open_frame(problem, self._graph.lower_bound, problem.rules.total)
-        self._shop = Formulation(problem, frame, problem.rules.scale, problem.rules.total)
+        self._shop = MilpFormulation(problem, frame, problem.rules.scale, problem.rules.total)
         self.model: Any = self._shop.model
         self.cycle_time = self.model.cycle_time
         #: The cost of hurrying, in units of `cost_unit`.
@@ -74,31 +78,10 @@ class MilpModel(OpenModel):
         if self.grid is not None:
             self._keep_to_grid(self.grid)
         self.model.added = pyo.ConstraintList()
-        self._reader, self._sharings = Reader(self._shop), list[MilpSharing]()
+        self._reader = Reader(self._shop)
 
     def ticks(self, time: Number) -> float:
         return float(to_fraction(time, "the time"))
-
-    def start(self, operation: str | int) -> Any:
-        return self.model.start[self.instance.operation_index(operation)]
-
-    def duration(self, operation: str | int) -> Any:
-        return self.model.duration[self.instance.operation_index(operation)]
-
-    def end(self, operation: str | int) -> Any:
-        return self._shop.end(self.instance.operation_index(operation))
-
-    def pickup(self, operation: str | int) -> Any:
-        """When a vehicle picks the piece up for this operation."""
-        return self._shop.time(self._pickup_event(operation))
-
-    def before(self, first: str | int, second: str | int) -> Any:
-        """An expression that is 1 if ``first`` comes before ``second`` on one machine, else 0."""
-        return self._shop.before(*self._pair(first, second))
-
-    def window(self, machine: str | int) -> Any:
-        """The start of the span of length T that holds all of the machine's operations."""
-        return self.model.window[self._busy_machine(machine)]
 
     def new_time(self, name: str) -> Any:
         self.model.add_component(unique_component_name(self.model, name), variable := pyo.Var(bounds=(0, None)))
@@ -111,6 +94,7 @@ class MilpModel(OpenModel):
             constraint = 0 * self.cycle_time >= (0 if constraint else 1)
         if not isinstance(constraint, RelationalExpression | tuple):
             raise InputError(f"add takes a comparison, not {shorten(str(constraint))}")
+        self._require_ours(*(constraint if isinstance(constraint, tuple) else [constraint]))
         try:
             with quiet():
                 added = self.model.added.add(constraint)
@@ -128,6 +112,7 @@ class MilpModel(OpenModel):
 
     def value(self, expression: Any) -> Fraction:
         values = self._last_values()
+        self._require_ours(expression)
         if any(id(variable) not in values for variable in identify_variables(expression, include_fixed=False)):
             raise InputError("a variable of this expression is newer than the last solution: solve the model again")
         parts = generate_standard_repn(expression, quadratic=False)
@@ -149,29 +134,37 @@ class MilpModel(OpenModel):
         if not grid:
             raise InputError("the grid must be positive")
         model = self.model
-        pickups = (model.event[event] for event in self._problem.rules.pickups.values())
-        times = [model.cycle_time, *model.start.values(), *model.duration.values(), *pickups]
+        times = [model.cycle_time, *model.start.values(), *model.duration.values(), *model.event.values()]
         model.ticks = pyo.Var(range(len(times)), within=pyo.Integers)
         model.on_grid = pyo.Constraint(range(len(times)), rule=lambda m, i: times[i] == float(grid) * m.ticks[i])
 
     def _set_objective(self, expression: Any, sense: Any) -> None:
+        self._require_ours(expression)
         for objective in self.model.component_data_objects(pyo.Objective):
             objective.deactivate()
         self.model.objective.activate()
         self.model.objective.set_value(expression)
         self.model.objective.sense = sense
 
-    def _on(self, op: int, unit: int) -> Any:
-        return self._shop.choices.on(op, unit)
+    def _require_ours(self, *expressions: Any) -> None:
+        for variable in (variable for expression in expressions for variable in identify_variables(expression)):
+            if variable.model() is not self.model and variable.model() is not None:
+                raise InputError(FOREIGN.format(variable.name))
 
-    def _share(self, operations: list[int], capacity: int, name: str) -> None:
-        self._sharings.append(MilpSharing(self._shop, operations, capacity, name))
+    @contextlib.contextmanager
+    def _as_one_constraint(self) -> Iterator[Any]:
+        self.model.add_component(
+            unique_component_name(self.model, f"shared_{len(self._sharings)}"), block := pyo.Block()
+        )
+        block.sharing = self._shop.rows = pyo.ConstraintList()
+        yield block
+        self._shop.rows = self.model.further_rules
 
     def _changes(self) -> Changes:
         return self._reader.changes(self._sharings)
 
     def _attempts(self, task: Task) -> MilpAttempts:
-        parts = Parts(self._shop, self._reader, self._sharings, self.cost, self._solver, self.grid, self._big_m)
+        parts = Parts(self._shop, self._reader, self.cost, self._solver, self.grid, self._big_m)
         return MilpAttempts(task, parts)
 
     def _note_on_objective(self) -> str:

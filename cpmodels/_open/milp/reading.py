@@ -9,20 +9,19 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
-from cpmodels._models.milp.formulation import Formulation
+from cpmodels._models.milp.formulation import MilpFormulation
 from cpmodels._models.milp.program import LINEAR_COMPONENTS, objective_of
-from cpmodels._open.changes import Changes, Row, Term, Variable, linear_row
-from cpmodels._open.milp.sharing import MilpSharing
-from graph_eval.rules.fields import GATE
+from cpmodels._open.changes import Changes, Row, Term, Variable, linear_row, meanings
 
 
 class Reader:
     """Remembers the model as we built it. It keeps each component, so that no other can get its ``id``."""
 
-    def __init__(self, shop: Formulation) -> None:
-        self._shop, self._model = shop, shop.model
+    def __init__(self, shop: MilpFormulation) -> None:
+        self._model = shop.model
         #: Our variables that a helper hands out.
-        self.known = {id(variable): label for variable, label in _labels(shop)}
+        labels = [*meanings(shop), *((hurry, Variable("hurry", (op,))) for op, hurry in shop.model.hurry.items())]
+        self.known = {id(term): label for term, label in labels if term.is_variable_type()}
         #: The names that `add` was given.
         self.names: dict[int, str] = {}
         self._ranges = {id(v): (v, *_range(v), v.domain) for v in self._parts(pyo.Var, ())}
@@ -35,12 +34,12 @@ class Reader:
         is_ours = id(variable) in self._ranges or variable.parent_block().local_name == "shifts"
         return Variable("inner" if is_ours else "own", identity=(variable.name, id(variable)))
 
-    def changes(self, sharings: Sequence[MilpSharing]) -> Changes:
+    def changes(self, sharings: Sequence[Row]) -> Changes:
         constraints = list(self._parts(pyo.Constraint, sharings))
         ours = {id(row) for row in constraints if self._constraints.get(id(row), (None, None))[1] is row.expr}
         rows = [self._row(row) for row in constraints if id(row) not in ours]
-        rows += [sharing.row() for sharing in sharings if sharing.key.active]
-        is_intact = len(ours) == len(self._constraints) and self._shop.shifts.block.shifted.active
+        rows += [sharing for sharing in sharings if sharing.key.active]
+        is_intact = len(ours) == len(self._constraints) and self._model.shifts.shifted.active
         for variable, least, most, domain in self._ranges.values():
             low, high = _range(variable)
             is_intact &= least <= low and high <= most and (domain is not pyo.Binary or variable.is_integer())
@@ -53,9 +52,9 @@ class Reader:
             rows.append(Row(None, kind.__name__, [[Term(Variable("inner"), 1)]], None))
         return Changes(rows, self._objective_row(), is_intact, Fraction(1))
 
-    def _parts(self, kind: Any, sharings: Sequence[MilpSharing]) -> Iterator[Any]:
+    def _parts(self, kind: Any, sharings: Sequence[Row]) -> Iterator[Any]:
         """The active components, but for those that are stated anew for each solve."""
-        skipped = [self._shop.shifts.block, *(block for s in sharings for block in (s.key, s.shifts.block))]
+        skipped = [self._model.shifts, *(sharing.key for sharing in sharings)]
         for block in self._model.block_data_objects(active=True):
             if not any(block is other for other in skipped):
                 yield from block.component_data_objects(kind, active=True, descend_into=False)
@@ -94,19 +93,3 @@ def _range(variable: Any) -> tuple[float, float]:
         return variable.value, variable.value
     low, high = variable.bounds
     return -math.inf if low is None else low, math.inf if high is None else high
-
-
-def _labels(shop: Formulation) -> Iterator[tuple[Any, Variable]]:
-    model, rules = shop.model, shop.rules
-    yield model.cycle_time, Variable("T")
-    for op in model.operations:
-        yield from ((model.start[op], Variable("start", (op,))), (model.duration[op], Variable("duration", (op,))))
-    yield from ((hurry, Variable("hurry", (op,))) for op, hurry in model.hurry.items())
-    for event, time in model.event.items():
-        yield time, Variable("gate") if rules.owners[event] == GATE else Variable("pickup", (rules.owners[event],))
-    yield from ((window, Variable("window", resource=resource)) for resource, window in model.window.items())
-    yield from ((first, Variable("before", pair)) for pair, first in model.before.items() if pair[1] < rules.size)
-    yield from ((last, Variable("before", pair[::-1])) for pair, last in model.after.items() if pair[1] < rules.size)
-    for (choice, place), option in model.option.items():
-        op, resources = rules.choices[choice]
-        yield option, Variable("on", (op,), resources[place])

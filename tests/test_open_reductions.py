@@ -34,8 +34,8 @@ def ample_time_for_the_cost(monkeypatch):
     monkeypatch.setattr(stages, "_EXTRA_SECONDS", 60)
 
 
-def aids_of(result):
-    return next(note for note in result.notes if note.startswith("Aids used"))
+def reductions_of(result):
+    return next(note for note in result.notes if note.startswith("Reductions used"))
 
 
 def poor_start(shop, seed):
@@ -210,7 +210,7 @@ class Changer:
 
 
 @pytest.mark.parametrize("seed", range(13))
-def test_the_aids_change_no_answer(seed):
+def test_the_reductions_change_no_answer(seed):
     shop = tiny_shop(seed, floor=True, ranges=True) if seed % 2 else tiny_cell(seed, most_plans=60)
     changes, answers = Changer(shop, seed).draw(), {}
     starts = [{"aids": False, "warm_start": False}, poor_start(shop, seed), {}]
@@ -269,14 +269,14 @@ LATHES = Instance([Job([Operation("A", 2), Operation("B", 3)], "gear", quantity=
         (LATHES, lambda m: m.add(m.on(0, "A#2") == 1), {ANCHOR}),
     ],
 )
-def test_the_notes_name_the_aids_that_stay_valid(kind, shop, change, kept):
+def test_the_notes_name_the_reductions_that_stay_valid(kind, shop, change, kept):
     change(model := kind(shop))
-    used = aids_of(model.solve(workers=1, warm_start=False))
-    assert {aid for aid in (ANCHOR, COPIES, UNITS, DURATIONS) if aid in used} == kept
+    used = reductions_of(model.solve(workers=1, warm_start=False))
+    assert {name for name in (ANCHOR, COPIES, UNITS, DURATIONS) if name in used} == kept
 
 
 @BOTH
-def test_no_aid_is_used_once_a_constraint_of_ours_is_gone(kind):
+def test_no_reduction_is_used_once_a_constraint_of_ours_is_gone(kind):
     model = kind(GEARS)
     if kind is MilpModel:
         model.model.load_fits.deactivate()
@@ -284,4 +284,4 @@ def test_no_aid_is_used_once_a_constraint_of_ours_is_gone(kind):
         model.model.proto.variables[model.cycle_time.index].domain[1] += 1
     result = model.solve()
     assert (result.status, result.cycle_time) == ("optimal", 7)
-    assert "No aid was used, as a constraint or a range of ours is gone." in result.notes
+    assert "No reduction was used, as a constraint or a range of ours is gone." in result.notes
