@@ -11,7 +11,8 @@ ASSAYS = {"binding": (4, 30, 34, 3), "viability": (6, 50, 56, 5)}
 
 
 def shop(slots=8):
-    lab = cpmodels.Shop("laboratory", time_unit="min")
+    # A short assay may overtake a long one, so the reader mixes the plates of different cycles.
+    lab = cpmodels.Shop("laboratory", time_unit="min", interleave=True)
     dispenser, incubator, reader = (
         lab.machine("dispenser"),
         lab.machine("incubator", capacity=slots),
@@ -29,7 +30,7 @@ def shop(slots=8):
 
 
 if __name__ == "__main__":
-    for slots in (4, 6, 8, 9):
+    for slots in (4, 6, 7, 8):
         result = cpmodels.solve(shop(slots))
         plates = 60 * len(ASSAYS) / float(result.cycle_time)
         print(f"{slots} slots: T = {result.cycle_time} min ({result.status}), {plates:.1f} plates per hour")

@@ -45,7 +45,7 @@ def test_each_instance_of_whatif_has_the_value_that_it_claims(seed, cli):
 
 def test_whatif_finds_what_a_planner_would():
     found = gains(cpmodels.whatif(BAKERY, **ONE))
-    assert next(iter(found.values())) == found["another place on oven (4 in all)"] == Fraction(4, 3)
+    assert next(iter(found.values())) == found["another baker (2 in all)"] == Fraction(2, 3)
     assert {
         '"bake" 10 % faster',
         "another baker (2 in all)",
@@ -97,8 +97,8 @@ def test_why_not_names_the_overloaded_resource(cli):
     outcome = cli("whynot", PAPER, "--cycle-time", 200)
     assert outcome.status == 1
     assert "The best that can be met is 211 time units" in words(outcome.out)
-    assert "Overloaded: machine M2, with work for at least 211" in outcome.out
-    assert "machine M2" in cli("solve", PAPER, "--cycle-time", 200).out
+    assert "Overloaded: machine M3, with work for at least 211" in outcome.out
+    assert "machine M3" in cli("solve", PAPER, "--cycle-time", 200).out
     assert cli("whynot", PAPER, "--cycle-time", 211, "--json").json["status"] == "feasible"
     assert "40/3 (13.33) minutes for each of 3 places" in cpmodels.why_not(BAKERY, "13 min").causes[0]
 

@@ -11,6 +11,7 @@ import pytest
 import cpmodels
 from cpmodels import InputError, Instance, Job, Operation, Vehicle, plots
 from cpmodels._show.chart import MachineChart
+from graph_eval import Evaluator
 from tests.shops import PAPER
 from tests.shown_cells import CELL, CELL_ORDER, LINE, LINE_ORDER, on_a_track
 from tests.test_outputs import words
@@ -205,7 +206,7 @@ def test_the_graphs_of_a_cell_without_vehicles():
     assert {"maximum wait", "machine order, no buffer", "shared resource's turn", "cycles in the shop"} <= legend_of(ax)
     assert "O2\n4" in {text.get_text() for text in ax.texts}
     marked = sum(patch.get_linewidth() == 2 for patch in ax.patches)
-    assert marked == len(cpmodels.evaluate(shop, order).critical_cycle.arcs)
+    assert marked == len(Evaluator(shop).critical_cycle(order).arcs)
     assert "makespan 6" in plots.g_graph(shop, order, new_axes()).get_title("left")
     ax = plots.g_graph(shop, order | {"c": [1, 2]}, new_axes())
     assert "makespan 11" in ax.get_title("left")

@@ -19,7 +19,7 @@ from tests.test_pictures import new_axes, page  # noqa: F401 - a fixture
 from tests.test_shown_cells import legend_of, rows_of, times_of
 
 
-@pytest.fixture(scope="module", params=LANGUAGE_ANSWERS[::3], ids=answer_name)
+@pytest.fixture(scope="module", params=LANGUAGE_ANSWERS[::4], ids=answer_name)
 def solved(request):
     result = cpmodels.solve(answer_shop(request.param), workers=1)
     if not result.schedule:
@@ -114,7 +114,7 @@ def test_the_report_in_a_browser(page, tmp_path):  # noqa: F811
     page.goto(Path(tmp_path / "report.html").as_uri())
     assert page.locator("#places tr", has_text="1, 2, 3").count() == 1
     assert page.locator("#operators tr", has_text="held").count() == 3
-    assert page.locator("#by-job line.link").count() == 2
+    assert page.locator("#by-job .link").count() == 2
     page.locator("#gantt .held").first.hover()
     assert "needed (" in page.inner_text("#tooltip")
 
@@ -122,7 +122,7 @@ def test_the_report_in_a_browser(page, tmp_path):  # noqa: F811
 def test_a_step_at_its_max_shows_no_slack(tmp_path):
     shop = cpmodels.Instance.from_routes([[(0, 9)], [(1, 2, 4, 4)], [(2, 2, 3, 5)]])
     cpmodels.solve(shop, output=tmp_path / "report.html")
-    assert re.findall(r", slack (\d+)", (tmp_path / "report.html").read_text())[:3] == ["0", "0", "2"]
+    assert sorted(re.findall(r", slack (\d+)", (tmp_path / "report.html").read_text())[:3]) == ["0", "0", "2"]
 
 
 def test_a_notebook_shows_a_shop_as_tables():

@@ -1,7 +1,8 @@
-"""The tutorial works from top to bottom in an empty folder, and prints what it shows."""
+"""The tutorial works from top to bottom in a folder with only its workbook, and prints what it shows."""
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import openpyxl
@@ -13,32 +14,30 @@ BLOCKS = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text
 
 
 def as_pattern(shown):
-    """A line of three dots stands for any lines."""
-    return "".join(r"(?:.*\n)*" if line == "..." else re.escape(line) + "\n" for line in shown.splitlines())
+    """A line of three dots stands for any lines. Columns are as wide as the lines that are left out make them."""
+    lines = (" +".join(map(re.escape, re.split(" +", line))) for line in shown.splitlines())
+    return "".join(r"(?:.*\n)*" if line == re.escape("...") else line + "\n" for line in lines)
 
 
 def test_the_tutorial(cli, capfd):
-    printed = ""
+    shutil.copy(EXAMPLES / "pump-cell.xlsx", ".")
+    printed, variables = "", {}
     for language, text in BLOCKS:
-        if language == "csv":
-            Path("pump-cell.csv").write_text(text)
-        elif language == "sh":
+        if language == "sh":
             program, *arguments = shlex.split(text)
             outcome = cli(*arguments)
-            assert (program, outcome.status) == ("cpmodels", 0), outcome.err
+            assert (program, outcome.status) == ("cpmodels", int("whynot" in arguments)), outcome.err
             assert "warning" not in outcome.err
             printed = outcome.out
         elif language == "python":
-            exec(text, {})
+            exec(text, variables)
             printed = capfd.readouterr().out
-        else:
+        elif language == "text":
             assert re.fullmatch(as_pattern(text), printed), f"the tutorial shows\n{text}\nbut the output is\n{printed}"
-    assert "29 minutes" in Path("plan.html").read_text("utf-8")
-    assert "other durations" not in Path("plan.html").read_text("utf-8"), "no operation has any"
-    assert "31 minutes" in Path("quick-shafts.html").read_text("utf-8")
-    assert {"summary", "schedule", "utilisation", "lathe#2", "robot"} < set(
-        openpyxl.load_workbook("plan.xlsx").sheetnames
-    )
+    assert variables["shop"].build().replace(links=[]).jobs == cpmodels.read("pump-cell.xlsx").jobs
+    assert "29 minutes" in Path("report.html").read_text("utf-8")
+    assert {"schedule", "why not", "lateness", "robot"} < set(openpyxl.load_workbook("report.xlsx").sheetnames)
+    assert {"plan", "lathe#2", "robot"} < set(openpyxl.load_workbook("plan.xlsx").sheetnames)
 
 
 def test_the_workbook_in_the_examples_is_the_table_shown(tmp_path):

@@ -28,10 +28,13 @@ from graph_eval.shop.exact import Number, to_amount
 from graph_eval.shop.instance import as_instance
 from graph_eval.shop.parts import Option
 
+# The time to find how late each may be grows with their square.
+_MOST_OPERATIONS = 2000
+
 
 @dataclass(frozen=True, repr=False)
 class Margin(Answer):
-    """``lateness`` has an entry for each operation of ``result``.
+    """``lateness`` has an entry for each operation of ``result``, or none if there are more than 2,000.
 
     Where a ``margin`` was asked for, ``with_margin`` is the result for the shop that keeps it.
     """
@@ -51,6 +54,8 @@ class Margin(Answer):
 
     def sections(self) -> list[Section]:
         late = lateness_section(self.result.instance, self.lateness)
+        if not self.lateness:
+            late = late._replace(text=f"This is found for up to {_MOST_OPERATIONS:,} operations.")
         if self.with_margin is None or self.margin is None:
             return [late]
         return [
@@ -115,10 +120,13 @@ def margin(
     if time is None and steps:
         raise InputError("steps gives the margin to each step too, so it needs a margin")
     reserve = None if time is None else to_amount(to_time(time, "the margin", instance.time_unit), "the margin")
+    is_large = len(instance.operations) > _MOST_OPERATIONS
+    if is_large and reserve is None:
+        raise InputError(f"how late each step may be is found for up to {_MOST_OPERATIONS:,} operations; ask for a margin")
     budget = Budget(time_limit, workers, seed, progress)
     result = with_schedule(budget.result_for(source, 1 if reserve is None else 0.5, "margin"), "margin")
     assert result.schedule is not None
-    late = tuple(lateness(result.schedule))
+    late = () if is_large else tuple(lateness(result.schedule))
     if reserve is None:
         return Margin(result, late)
     budget.tell(0.5, "the shop with the margin")

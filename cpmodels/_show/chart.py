@@ -96,10 +96,9 @@ class Stroke(NamedTuple):
 
 
 class Connector(NamedTuple):
-    """A link, from one time and row to another."""
+    """A link, as a line through corners that each have a time and a row."""
 
-    times: tuple[float, float]
-    rows: tuple[float, float]
+    corners: list[tuple[float, float]]
     text: str
 
 
@@ -242,7 +241,7 @@ class MachineChart(Chart):
         ]
 
     def _lines(self) -> list[Timeline]:
-        return self.timelines
+        return [line for line in self.timelines if line.activities or line.kind != "buffer"]
 
     def _repeats(self, activity: Activity) -> Iterator[tuple[int, float]]:
         """The cycle and the start of each repeat that can be seen."""
@@ -282,15 +281,23 @@ class JobChart(Chart):
         self.connectors = list(islice(self._links(row_of), _MOST_LINKS))
 
     def _links(self, row_of: list[int]) -> Iterator[Connector]:
-        """Those within the cycle, from the edge of one bar to the nearer edge of the other."""
+        """Those within the cycle. The links of many pieces to one run along their rows, and share one upright line."""
+        points, time_of = inventory_of(self.instance).points, self.schedule.usage.time_of
         for number, link in enumerate(self.instance.links, 1):
-            for first, last in () if link.cycles else inventory_of(self.instance).points.pairs(link):
-                one = self.schedule.usage.time_of(Moment(first, link.from_point.at, link.from_point.plus))
-                other = self.schedule.usage.time_of(Moment(last, link.to_point.at, link.to_point.plus))
-                edge = math.copysign(self.heights["work"] / 2, row_of[last] - row_of[first])
-                rows = row_of[first] + edge, row_of[last] + (edge if row_of[first] == row_of[last] else -edge)
-                text = f"link {number}: {time_figure(other - one, self.instance)} apart"
-                yield Connector((float(one), float(other)), rows, text)
+            fans_out = len(points.operations(link.from_point)) < len(points.operations(link.to_point))
+            for first, last in () if link.cycles else points.pairs(link):
+                one = time_of(Moment(first, link.from_point.at, link.from_point.plus))
+                other = time_of(Moment(last, link.to_point.at, link.to_point.plus))
+                left, right, source, target = float(one), float(other), row_of[first], row_of[last]
+                edge = math.copysign(self.heights["work"] / 2, target - source)
+                if source == target:
+                    corners = [(left, source + 1.1 * edge), (right, source + 1.1 * edge)]
+                elif fans_out:
+                    corners = [(left, source + edge), (left, target), (right, target)]
+                else:
+                    corners = [(left, source), (right, source), (right, target - edge)]
+                if len(corners := list(dict.fromkeys(corners))) > 1:
+                    yield Connector(corners, f"link {number}: {time_figure(other - one, self.instance)} apart")
 
     def jobs(self) -> list[tuple[str, str]]:
         # The rows name them.

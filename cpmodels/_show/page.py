@@ -201,9 +201,9 @@ class Drawing:
     def label(self, bar: Bar) -> Label | None:
         return self.chart.label(bar, self.plot_width, self.row_height, _FONT)
 
-    def line(self, stroke: Stroke | Connector) -> dict[str, float | str]:
+    def line(self, stroke: Stroke) -> dict[str, float | str]:
         (x1, x2), (y1, y2) = map(self.x, stroke.times), map(self.y, stroke.rows)
-        colour = vehicle_colour(stroke.vehicle if isinstance(stroke, Stroke) else 0)
+        colour = vehicle_colour(stroke.vehicle)
         return {"x1": x1, "y1": y1, "x2": x2, "y2": y2, "stroke": colour}
 
     def job(self, activity: Activity) -> int:

@@ -96,9 +96,9 @@ def draw_chart(chart: Chart, title: str, given: Axes | None) -> Axes:
     _draw_bars(ax, chart)
     _draw_ways(ax, chart)
     for link in chart.connectors:
-        start, end = zip(link.times, link.rows, strict=True)
+        ax.plot(*zip(*link.corners[:-1], strict=True), color=INK, linewidth=0.8, zorder=5)
         arrow = {"arrowstyle": "-|>", "color": INK, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
-        ax.annotate("", end, start, arrowprops=arrow, zorder=5)
+        ax.annotate("", link.corners[-1], link.corners[-2], arrowprops=arrow, zorder=5)
     finish(ax, f"{literal(chart.instance.name, 60)}: {title}", chart.axis_title)
     if entries := _legend_entries(chart):
         _add_legend(ax, entries)
