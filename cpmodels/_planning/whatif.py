@@ -83,10 +83,11 @@ class WhatIf(Answer):
             yield "None of the changes that were tried, alone or in pairs, gave a shorter cycle."
         if any(change.status in ("feasible", "unknown") for change in self.changes):
             yield "A change that is not optimal may gain more than its row says, but not go below its lower bound."
+        # A further vehicle brings an assumption that the shop as it is did not need.
         before = set(result.notes)
         for words, changed, gain in self.changes:
-            if gain and gain > 0 and changed.instance.vehicles != instance.vehicles:
-                yield from (f"With {words}: {note}" for note in changed.notes if note not in before and "pass" in note)
+            if gain and gain > 0 and _fleet(changed.instance) > _fleet(instance):
+                yield from (f"With {words}: {note}" for note in changed.notes if note not in before)
         if self.untried:
             yield f"There was no time for {counted(len(self.untried), 'further change')}; raise --time-limit for them."
 
@@ -154,6 +155,10 @@ def whatif(
         budget.interrupted = True
     ranked = sorted(trials.changes, key=lambda change: (change.gain is None, -(change.gain or 0)))
     return WhatIf(result, tuple(ranked), tuple(trials.untried), budget.interrupted)
+
+
+def _fleet(instance: Instance) -> int:
+    return sum(vehicle.count for vehicle in instance.vehicles)
 
 
 class _Trials:

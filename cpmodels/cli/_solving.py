@@ -36,8 +36,7 @@ def solve(options: Namespace) -> int:
     _require_presentable(instance, options)
     seconds = seconds_left(instance, options)
     names = "durations cycle_time cycle_cost workers seed output log iterations solver first_phase second_phase"
-    given = ((name, getattr(options, name)) for name in (*names.split(), "certificate", "then"))
-    settings = {name: value for name, value in given if value is not None}
+    settings = {name: getattr(options, name) for name in (*names.split(), "certificate", "then")}
     initial = None if options.initial is None else Path(options.initial)
     with live_progress(not options.log) as progress:
         try:
@@ -74,7 +73,7 @@ def tradeoff(options: Namespace) -> int:
     require_outputs(options, options.instance)
     instance = read_instance(options)
     seconds = seconds_left(instance, options)
-    settings = {name: getattr(options, name) for name in ("method", "workers", "seed", *["exact"] * options.exact)}
+    settings = {name: getattr(options, name) for name in ("method", "workers", "seed", "exact")}
     with live_progress() as progress:
         curve = cpmodels.tradeoff(instance, options.points, time_limit=seconds, progress=progress, **settings)
     status = INTERRUPTED if curve.interrupted else OK

@@ -7,6 +7,7 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from graph_eval.shop.exact import show
+from graph_eval.shop.links import Point
 
 if TYPE_CHECKING:
     from graph_eval.shop.instance import Instance
@@ -47,7 +48,7 @@ def _cells(part: Any, names: Sequence[str] = ()) -> dict[str, str]:
 
 
 def _text(value: Any) -> str:
-    if is_dataclass(value):
+    if is_dataclass(value) and not isinstance(value, Point):
         return " ".join(text for text in _cells(value).values() if text not in ("", "0"))
     if isinstance(value, tuple):
         return ", ".join(map(_text, value))
