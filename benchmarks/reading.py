@@ -65,6 +65,15 @@ def as_flow_table(routes: Routes) -> str:
     return lines([["job", *(f"M{k}" for k in range(MACHINES))], *rows], ",")
 
 
+def as_predecessors(routes: Routes) -> str:
+    rows = (
+        (f"J{job}", f"t{step}", f"M{machine}", time, f"t{step // 2}" if step else "")
+        for job, route in enumerate(routes)
+        for step, (machine, time) in enumerate(route)
+    )
+    return lines([("job", "task", "machine", "duration", "predecessor"), *rows], ",")
+
+
 LAYOUTS: dict[str, Callable[[Routes], str]] = {
     "CSV, a row for each operation": as_rows,
     "JSON": as_json,
@@ -72,6 +81,7 @@ LAYOUTS: dict[str, Callable[[Routes], str]] = {
     "Two matrices": as_matrices,
     "Flexible, two machines each": as_flexible,
     "CSV, a flow shop": as_flow_table,
+    "CSV, with predecessors that branch": as_predecessors,
 }
 
 

@@ -41,12 +41,12 @@ def test_the_example_of_a_layout(tmp_path, layout):
 
 
 @pytest.mark.parametrize("field", OPERATIONS.synonyms)
-def test_the_spellings_of_a_column(field):
-    spellings = [spelling for spelling in re.split("[,;]", ROWS[field][0]) if spelling.strip()]
+def test_the_headers_of_a_column(field):
+    headers = [header for header in re.split("[,;]", ROWS[field][0]) if header.strip()]
     # A routing's number is a job only beside a column of machines.
-    fields = {meaning(spelling, OPERATIONS).field for spelling in spellings if spelling != " routing ID "}
+    fields = {meaning(header, OPERATIONS).field for header in headers if header != " routing ID "}
     assert all(ROWS.get(other) == ROWS[field] for other in fields), fields
-    assert field in fields or not spellings
+    assert field in fields or not headers
 
 
 @pytest.mark.parametrize("text", re.findall("```text\n(job,.*?)```", PAGE, re.DOTALL), ids=range(3))

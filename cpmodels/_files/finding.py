@@ -28,8 +28,8 @@ class Grid(NamedTuple):
     @property
     def rows(self) -> list[Row]:
         """Those below the header, without comments and repeats of it."""
-        below = self.sheet.rows[self.header.first :]
-        return [row for row in below if row.cells != self.header.row.cells and not is_comment(row)]
+        below, labels = self.sheet.rows[self.header.first :], self.header.row.cells
+        return [row for row in below if row.cells != labels and not (row.cells[0][:1] == "#" and is_comment(row))]
 
     @property
     def matrix(self) -> list[Row]:
@@ -152,6 +152,8 @@ def _starts(sheet: Sheet, told: Kind) -> list[int]:
         is_apart = follows_gap or (index > 0 and is_title(rows[index - 1]))
         # The rows of links and holds may have nothing but names.
         is_data = _HAS_NUMBER.search("\0" + "\0".join(row.cells)) or (kind in (HOLDS, LINKS) and not is_apart)
+        if main and is_data and not is_apart and row.number > main.row.number:
+            continue
         if main and row.number == main.row.number:
             following: Kind | None = OPERATIONS if "job" in main.columns else ONE_PRODUCT
         else:

@@ -196,7 +196,7 @@ def _fill_gaps(labels: list[str], meanings: list[Meaning]) -> None:
     fields = {found.field for found in meanings}
     if "job" in fields and fields.isdisjoint(OPERATIONS.needs[1]) and not fields.isdisjoint(DURATIONS):
         for column, label in enumerate(labels):
-            if words(label)[:1] in [("stage",), ("tool",)] and meanings[column].rank != CHOSEN:
+            if words(label)[:1] in [("stage",), ("tool",), ("required",)] and meanings[column].rank != CHOSEN:
                 meanings[column] = Meaning("machine", None, LAST_RESORT)
     elif "machine" in fields and fields.isdisjoint(DURATIONS):
         times = [column for column, label in enumerate(labels) if not meanings[column].field and is_a_run_time(label)]
@@ -322,7 +322,8 @@ def may_matter(header: Header, column: int, rows: list[Row]) -> bool:
         listed = {name.strip() for cell in cells for name in re.split("[,;]", cell)}
         if listed <= names and not any(map(str.isdigit, listed)):
             return any(cell != header.cell(row, field).lower() for row, cell in filled)
-    return all(map(is_worker, cells)) or (all(map(named_unit, cells)) and any(len(cell) > 1 for cell in cells))
+    has_workers = all(map(is_worker, cells)) or (len(cells) < 4 and any(map(is_worker, cells)))
+    return has_workers or (all(map(named_unit, cells)) and any(len(cell) > 1 for cell in cells))
 
 
 def require_fields(sheet: Sheet, header: Header, kind: Kind) -> None:

@@ -54,8 +54,8 @@ _OF_OTHERS = re.compile(r"set ?up|change ?over|rüst|transport|travel|release|du
 _HARMLESS = re.compile(
     r"\b(totals?|sum|average|mean|due|dates?|deadline|release|arrival|priority|weights?|costs?|prices?|profit|revenue|"
     r"margin|notes?|comments?|remarks?|description|desc|customer|client|status|makespan|index|unnamed|colou?r|drawing|"
-    r"revision|supplier|shifts?|calendar|position|distances?|location|utili[sz]ation|(lot|batch) (id|no|number|code)|"
-    r"(h|hrs|hours|min|minutes) (per |a )?(day|week|shift|month)|readme|about|"
+    r"revision|life|supplier|shifts?|calendar|position|distances?|location|utili[sz]ation|"
+    r"(lot|batch) (id|no|number|code)|(h|hrs|hours|min|minutes) (per |a )?(day|week|shift|month)|readme|about|"
     r"capacit\w+ (\w+ )?(h|hrs?|hours?|min|minutes)|"
     r"(daily|weekly|monthly) (capacity|hours)|available (h|m|t|c)\w*)\b|^(id|no|nr)$"
 )

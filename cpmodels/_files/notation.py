@@ -10,14 +10,14 @@ from typing import NamedTuple
 from cpmodels._files.account import note
 from cpmodels._files.files import warn
 from cpmodels._files.sheets import Broken, Typed
-from cpmodels._result.units import SECONDS_BY_SPELLING
+from cpmodels._result.units import SECONDS_BY_WORD
 from graph_eval import InputError
 from graph_eval.shop.errors import shorten
 from graph_eval.shop.exact import to_fraction
 from graph_eval.shop.instance import TIME_UNITS
 
 SECOND, MINUTE, HOUR = Fraction(1), Fraction(60), Fraction(3600)
-UNITS = SECONDS_BY_SPELLING
+UNITS = SECONDS_BY_WORD
 
 #: Such as "10-20" and "1.5 to 2 h".
 RANGE = re.compile(r"(\d[\d.,:]*?(?: ?(?!e-)[a-z]{1,7})??) ?(?:[-–—~…]|\.\.+|to|bis) ?(\d[\d.,:]* ?[a-z]{0,7})", re.I)

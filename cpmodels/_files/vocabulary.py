@@ -63,11 +63,12 @@ _PREDECESSOR = (
     "predecessor pred precedence precededby preceding immediatepredecessor prerequisite dependson dependency "
     "dependencies after startafter startsafter follows comesafter previous prev previousop previousoperation "
     "previousstep previoustask prevop precedingtask precedingoperation predecessortask predecessoroperation "
-    "predecessorop predecessorstep predecessorjob vorgänger"
+    "predecessorop predecessorstep predecessorjob prevtask prevstep prevoperation vorgänger"
 )
 _SUCCESSOR = (
     "successor succ immediatesuccessor followedby precedes before next nextop nextoperation nextstep nexttask "
-    "goesinto feeds assembledinto successortask successoroperation nachfolger"
+    "goesinto feeds assembledinto parent parentpart parentitem "
+    "successortask successoroperation nachfolger"
 )
 _OF_OPERATIONS = _columns(Operation)
 

@@ -9,22 +9,22 @@ from graph_eval.shop.errors import shorten
 from graph_eval.shop.exact import Number, to_fraction
 from graph_eval.shop.instance import TIME_UNITS
 
-_SPELLINGS = {
+_WORDS = {
     "ms": "ms millisecond milliseconds",
     "s": "s sec secs sek sekunden second seconds",
     "min": "m min mins minuten minute minutes",
     "h": "h hr hrs hur stunden hour hours",
     "d": "d day days",
 }
-#: Each spelling of a unit, with its length in seconds.
-SECONDS_BY_SPELLING = {word: TIME_UNITS[unit] for unit, words in _SPELLINGS.items() for word in words.split()}
+#: Each word for a unit, with its length in seconds.
+SECONDS_BY_WORD = {word: TIME_UNITS[unit] for unit, words in _WORDS.items() for word in words.split()}
 
 _PART = r"\s*(\d[\d./]*|\.\d+)\s*([a-z]+)\s*"
 _LONGEST_TEXT = 200
 
 
 def unit_in_words(unit: str | None) -> str:
-    return _SPELLINGS[unit].split()[-1] if unit else "time units"
+    return _WORDS[unit].split()[-1] if unit else "time units"
 
 
 def to_time(value: Number | timedelta, what: str, unit: str | None) -> Fraction:
@@ -52,7 +52,7 @@ def _seconds(value: object, what: str) -> Fraction | None:
         return None
     seconds = Fraction(0)
     for number, word in re.findall(_PART, value.lower()):
-        if word not in SECONDS_BY_SPELLING:
+        if word not in SECONDS_BY_WORD:
             raise InputError(f"{what} {shorten(value)} has an unknown unit; the units are {', '.join(TIME_UNITS)}")
-        seconds += to_fraction(number, what) * SECONDS_BY_SPELLING[word]
+        seconds += to_fraction(number, what) * SECONDS_BY_WORD[word]
     return seconds

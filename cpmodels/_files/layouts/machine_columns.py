@@ -102,13 +102,11 @@ def _require_jobs_in_rows(grid: Grid) -> None:
     above, beside = (
         sum(bool(_OF_WORK.search(" ".join(words(n)))) for n in side) / len(side) for side in (labels, names)
     )
-    are_series = all(len(label) == 1 or label.isdigit() for label in labels) and all(
-        name[1:].strip("0123456789") for name in names
-    )
+    # Textbooks have a few machines, and a longer series of jobs: 1 to 5, or A to E.
+    is_series = len(labels) > max(len(names), 3) and all(re.fullmatch(r"\d+|[a-z]|[ivx]+", n.lower()) for n in labels)
+    are_series = is_series and (len(names) < 4 or all(name[1:].strip("0123456789") for name in names))
     is_about_work = words(header.label("job"))[:1] in [("process",), ("operation",), ("stage",), ("department",)]
-    if beside > max(above, 0.49) or (
-        not above and (is_about_work or (are_series and len(labels) > max(len(names), 3)))
-    ):
+    if beside > max(above, 0.49) or (not above and (is_about_work or are_series)):
         readings = {
             "--layout machine-columns": f"the machines are {quoted(labels, 4)}",
             "--layout machine-rows": f"the machines are {quoted(names, 4)}",

@@ -21,6 +21,7 @@ from cpmodels._files.labels import (
     words,
 )
 from cpmodels._files.layouts.matrices import visit_each_machine_once
+from cpmodels._files.number_lines import is_index
 from cpmodels._files.sheets import NOTHING, Broken, Row, are_counted, is_numeric
 from cpmodels._files.source import Layout, Source
 from cpmodels._files.tables.records import TOTAL, Listing, Record
@@ -97,7 +98,7 @@ def _readings(routes: _Matrix, times: _Matrix) -> list[str]:
     return [
         "matrix-tables",
         *["times-by-machine"] * bool(_columns_by_machine(routes, times)),
-        *["rank-tables"] * are_ranks,
+        *["rank-tables"] * (are_ranks or (are_named and all(cell.isdigit() for row in rows for cell in row))),
     ]
 
 
@@ -108,8 +109,8 @@ def _by_rank(row: Row, ranks: _Matrix) -> Row:
     )
     cells = [(cell, label) for cell, label in zip(row.cells, ranks.labels, strict=False) if cell not in NOTHING]
     cells = [(cell, label) for cell, label in cells if cell != "0" or is_from_zero]
-    if len(row.cells) > len(ranks.labels) or not visit_each_machine_once([[cell for cell, _ in cells]]):
-        raise InputError(f"{ranks.grid.sheet.place(row)}: expected the ranks 1, 2 and so on, each under a machine")
+    if len(row.cells) > len(ranks.labels) or len({cell for cell, _ in cells if is_index(cell)}) < len(cells):
+        raise InputError(f"{ranks.grid.sheet.place(row)}: expected a different rank under each machine")
     return Row(row.number, [label for _, label in sorted((int(cell), label) for cell, label in cells)])
 
 

@@ -132,7 +132,10 @@ def _machines(visited: set[Any], values: Mapping[str, Any]) -> range | None:
         return None
     first = 0 if 0 in visited else 1
     if size[1] > MAX_OPERATIONS or max(visited) >= first + size[1]:
-        raise InputError(f"{shorten(size[0])} is {size[1]}, but the machines go from {min(visited)} to {max(visited)}")
+        raise InputError(
+            f"{shorten(size[0])} is {size[1]}, but the machines go from {min(visited)} to {max(visited)}; "
+            "if times and machines have changed places, give --layout time-first"
+        )
     return range(first, first + size[1])
 
 

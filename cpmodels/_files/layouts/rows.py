@@ -72,7 +72,8 @@ def _lists_routes(source: Source) -> Literal["surely", "perhaps"] | None:
     """Lists of machines and times are routes if each job has one row. In a job of several rows they are choices."""
     if not source.operations:
         return None
-    header, rows = source.operations.header, source.operations.rows
+    header = source.operations.header
+    rows = source.operations.sheet.rows[header.first :]
     if "route" in header.columns:
         return "surely"
     jobs = set()

@@ -57,7 +57,7 @@ class Step:
     product: str
     name: str
     options: list[tuple[Record, dict[str, Any]]]
-    position: Fraction | None = None
+    position: Fraction | int | None = None
     job: str = ""
     number: int = 0
 

@@ -23,7 +23,7 @@ from graph_eval.shop.equipment import Resource
 from graph_eval.shop.errors import shorten, suggestion
 from graph_eval.shop.links import Hold, Link, Point
 
-_BETWEEN_STEPS = re.compile(r"[,;+&\n]| and ", re.IGNORECASE)
+_BETWEEN_STEPS = re.compile(r"[,;+&|\n]| and ", re.IGNORECASE)
 _EVENTS = {"start": "start", "begin": "start", "end": "end", "finish": "end"}
 # Such as "end of paint", "paint.start" and "start + 5".
 _POINT = re.compile(
@@ -76,8 +76,8 @@ class Steps:
         if cell.lower() in NO or cell.lower() in _EVENTS:
             return []
         names = list(filter(None, map(str.strip, _BETWEEN_STEPS.split(cell))))
-        if len(names) == 1 and all(self.find(name, product, True, but) for name in cell.split()):
-            names = cell.split()
+        if len(names) == 1 and all(self.find(name, product, True, but) for name in re.split(r"[\s/]+", cell)):
+            names = re.split(r"[\s/]+", cell)
         return [
             self.find(n, product, True, but) or self._jobs.find(n) or self.get(n, product, True, but) for n in names
         ]

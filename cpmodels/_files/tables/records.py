@@ -25,6 +25,7 @@ OF_A_JOB = frozenset(["job", "unit", *keys_of(Job, "count")])
 # An operation has a row for each machine that can do it.
 _MOST_ROWS = 4 * MAX_OPERATIONS
 _MOST_REMARKS = 5
+_A_RULE = re.compile(r"\b(must|cannot|may not|needs|requires|waits?|at (least|most))\b", re.IGNORECASE)
 _NAMES = ("job", "machine", "operation", "together")
 
 
@@ -125,6 +126,9 @@ def _records_of(grid: Grid) -> list[Record]:
         fault(
             f'{sheet.place(remarks[0])}: if {shorten(remarks[0].text)} is a product, add a "job" column; or delete it'
         )
+    for row in (row for row in remarks if _A_RULE.search(row.text[:500])):
+        advice = 'state it with a field, or begin the row with "#"'
+        fault(f"{sheet.place(row)}: the remark {shorten(row.text)} could change the answer; {advice}")
     for row in remarks[:_MOST_REMARKS]:
         warn(f"{sheet.place(row)}: ignoring {shorten(row.text)}, which is no operation")
     if more := remarks[_MOST_REMARKS:]:

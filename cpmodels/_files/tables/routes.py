@@ -10,6 +10,7 @@ from cpmodels._files.account import checked, fault, has_faults, note, question, 
 from cpmodels._files.files import located, warn
 from cpmodels._files.headers import flag
 from cpmodels._files.labels import chosen_field, words
+from cpmodels._files.number_lines import is_index
 from cpmodels._files.source import Reading
 from cpmodels._files.tables.branches import Network
 from cpmodels._files.tables.draft import NO_MACHINE, Draft, Step, set_once
@@ -62,7 +63,7 @@ def draft_of(listing: Listing, reading: Reading, plain_unit: Fraction | None) ->
     for job, steps in network.jobs().items():
         if not listing.labels.keys().isdisjoint(("transport_after", "max_wait_after", "buffer_before")):
             _hand_to_neighbours(steps)
-        operations = list(filter(None, (_operation(step, listing, draft) for step in steps)))
+        operations = [op for step in steps if (op := _operation(step, listing, draft)) is not None]
         if len(operations) == len(steps):
             with checked(f"{steps[0].record.place}, job {shorten(job)}"):
                 draft.jobs[job] = list(Job(operations, job).operations)
@@ -136,10 +137,11 @@ def _fault(record: Record, error: InputError) -> None:
     fault(f"{record.place}: {cause} for job {job} on machine {machine}{semicolon}{advice}")
 
 
-def _position(cells: dict[str, str], fields: Fields) -> Fraction:
+def _position(cells: dict[str, str], fields: Fields) -> Fraction | int:
     if "step" not in cells:
         raise InputError("the step is missing")
-    cell = cells["step"]
+    if is_index(cell := cells["step"]):
+        return int(cell)
     numbered = None if cell[-1].isdigit() and cell[0].isdigit() else _NUMBERED.fullmatch(cell)
     return fields.notation.number(numbered[2] if numbered and numbered[1][:1] not in ("-", ".") else cell, "step")
 

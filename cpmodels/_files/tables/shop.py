@@ -54,6 +54,7 @@ def shop_of(listing: Listing, source: Source) -> Instance:
     settings = [setting for row in main.titles if (setting := _setting(main, row))]
     others = [grid for grid in others if not _is_left_out(grid, reading) and not _has_settings(grid, settings, reading)]
     unit = next((named_unit(cell) for _, key, cell in settings if key == "time_unit"), None) or _unit_in_titles(listing)
+    _require_places(main, reading)
     if reading.is_time_first:
         listing = listing.renamed("machine", "").renamed("duration", "machine").renamed("", "duration")
     draft = draft_of(listing, reading._replace(unit=reading.unit or unit), unit)

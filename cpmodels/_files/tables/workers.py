@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from itertools import pairwise
 
 from cpmodels._files.account import fault, note, question
+from cpmodels._files.files import warn
 from cpmodels._files.headers import flag
 from cpmodels._files.labels import are_siblings, chosen_field, is_worker, quoted, words
 from cpmodels._files.source import Reading
@@ -22,6 +23,7 @@ WORKERS = "workers"
 _AND = re.compile(r"[+&]| and | with ", re.IGNORECASE)
 _ANY_LIST = re.compile(rf"{_AND.pattern}|[,;/\n]", re.IGNORECASE)
 _IN_BRACKETS = re.compile(r"(.+?) ?\((.+)\)")
+_PERHAPS_NONE = re.compile(r"\(?(wait(ing)?|delay|air|floor|external|outside|subcontract\w*)\)?", re.IGNORECASE)
 _SEVERAL = re.compile(r"\d+ ?[x×]? [^\W\d]|.* [x×] ?\d+$")
 _OF_WAITING = re.compile(
     r"\b(wait|cool|dry|drie|cur[ei]|rest|settl|ag(e|ing|eing)\b|delay|harden|set\b)", re.IGNORECASE
@@ -44,6 +46,10 @@ def with_workers_apart(listing: Listing, reading: Reading) -> Listing:
                 f"{first[cell].place}: {shorten(cell)} asks for several machines at once, but a step has one; name a "
                 'worker or a tool under "needs", and write "none" as the machine of a step that it does alone'
             )
+    if "resource_type" in listing.labels and not on_rows:
+        warn(f"{listing.grids[0].place}: ignoring the column {shorten(listing.labels['resource_type'])}")
+    for cell in filter(_PERHAPS_NONE.fullmatch, first):
+        warn(f'{first[cell].place}: {shorten(cell)} was read as one machine; if the step only takes time, write "none"')
     if workers:
         note(f"under {shorten(label)}, {quoted(sorted(workers))} were read as workers or tools that a step also needs")
     crews |= {name: (NO_MACHINE, [name]) for name in workers}
@@ -104,9 +110,11 @@ def _workers_on_rows(listing: Listing, is_told: bool, may_ask: bool) -> set[str]
             if _is_labour(one) != _is_labour(other) and _same(one, other, "job", *DURATIONS):
                 raise InputError(f'{other.place}: this row and the one above may be one step; add a "step" column')
         return set()
+    if len({(record.cells["job"], record.cells.get(key)) for record in records}) == len(records):
+        return set()
     steps = defaultdict[tuple[str, str], list[Record]](list)
     for record in records:
-        steps[record.cells["job"], record.cells.get(key, record.place)].append(record)
+        steps[record.cells["job"], record.cells.get(key) or record.place].append(record)
     shared = [rows for rows in steps.values() if len(rows) > 1 and len({row.cells["machine"] for row in rows}) > 1]
     if any(map(_is_labour, records)):
         return {
@@ -117,9 +125,14 @@ def _workers_on_rows(listing: Listing, is_told: bool, may_ask: bool) -> set[str]
         return {name for listed in names for name in sorted(listed, key=is_worker)[1:]}
     label = listing.labels["machine"] if shared else ""
     look_alike = "resource" in words(label) and all(_same(rows[0], rows[1], *DURATIONS) for rows in shared)
-    for rows, listed in zip(shared, names, strict=True) if may_ask and "resource_type" not in listing.labels else ():
+    for rows, listed in zip(shared, names, strict=True) if may_ask else ():
         is_mixed = len(set(map(is_worker, listed))) > 1 and (label != "machine" or _same(rows[0], rows[1], *DURATIONS))
-        if is_mixed or (look_alike and not are_siblings(listed)):
+        kinds = {row.cells.get("resource_type") for row in rows}
+        if (
+            is_mixed
+            or (_same(rows[0], rows[1], *DURATIONS) and len(kinds) > 1)
+            or (look_alike and kinds == {None} and not are_siblings(listed))
+        ):
             readings = {flag("machine", label): "any one of them", flag("together", label): "all of them at once"}
             raise InputError(question(f"{rows[1].place}: one step has rows for {quoted(listed)}", readings))
     return set()
