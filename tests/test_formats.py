@@ -209,4 +209,6 @@ def test_a_result_of_format_1_opens_whole():
     stored = ROOT / "tests/data/result-format-1.json"
     result = cpmodels.read_result(stored, cpmodels.read(PAPER))
     assert (result.status, result.cycle_time, result.cost) == ("optimal", 245.5, 15.5)
-    assert result.to_dict().items() >= json.loads(stored.read_text()).items()
+    old, new = json.loads(stored.read_text()), result.to_dict()
+    parts = [(old.pop("exact"), new["exact"]), *zip(old.pop("operations"), new["operations"], strict=True), (old, new)]
+    assert all(now.items() >= then.items() for then, now in parts)

@@ -147,8 +147,23 @@ def test_a_machine_and_a_worker_in_one_cell(tmp_path, cell):
     ],
 )
 def test_a_step_without_a_machine_only_takes_time(tmp_path, rows, flags, optimum):
-    result = cpmodels.solve(read(tmp_path, "job,machine,time,needs\n" + rows, **flags), workers=1, time_limit=5)
-    assert result.cycle_time == optimum
+    result = cpmodels.solve(read(tmp_path, "job,machine,time,needs\n" + rows, **flags), workers=1)
+    assert (result.status, result.cycle_time) == ("optimal", optimum)
+
+
+@pytest.mark.parametrize(
+    ("padded", "old", "new"),
+    [
+        ("job,machine 1,time 1,machine 2,time 2,machine 3,time 3\na,m,3,n,0,o,4\n", "n,0", ","),
+        ("job,machine,time\na,m,3\na,n,0\na,o,4\n", "a,n,0\n", ""),
+        ("job,m,n,o\na,3,0,4\n", ",0", ","),
+        ("job,op 1,op 2,op 3\na,m (3),n (0),o (4)\n", r"n \(0\)", ""),
+        ("machines,O1,O2,O3\na,m,n0,o\n\ntimes,O1,O2,O3\na,3,0,4\n", ",n?0", ","),
+    ],
+)
+def test_a_step_of_time_0_can_be_left_out_as_the_note_says(tmp_path, padded, old, new):
+    assert "leave it out" in " ".join(cpmodels.solve(read(tmp_path, padded), workers=1).notes)
+    assert routes(read(tmp_path, re.sub(old, new, padded))) == "m 3, o 4"
 
 
 def precedences(shop):

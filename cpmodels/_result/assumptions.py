@@ -90,7 +90,7 @@ def _empty_steps(instance: Instance) -> Iterator[str]:
     if empty:
         yield (
             f"A step of time 0 still waits for its machine, as in {_listing(empty, '')}; "
-            "to skip such a step, leave it out of the route, or leave its time empty in a table."
+            "to skip such a step, leave it out of the route: in a table, delete its row or empty all of its cells."
         )
 
 
