@@ -111,7 +111,9 @@ FIELDS: dict[type, tuple[Field, ...]] = {
         _COUNT,
         _CAPACITY,
         Field("fifo", "flag", False, "firstinfirstout"),
-        Field("buffer", "count", None, "bufferafter buffersize buffercapacity bufferplaces outputbuffer hasbuffer puffer"),
+        Field(
+            "buffer", "count", None, "bufferafter buffersize buffercapacity bufferplaces outputbuffer hasbuffer puffer"
+        ),
     ),
     Vehicle: (Field("name", "resource"), _COUNT, Field("travel", "parts", ())),
     Resource: (Field("name", "resource"), _CAPACITY, Field("travel", "parts", ())),
