@@ -168,7 +168,7 @@ def _solver_run(stage: Stage[Any], stop: Stop, bounded: Callable[[Fraction], obj
 
 @contextmanager
 def _charged_to(targets: Targets | None) -> Iterator[None]:
-    began = time.monotonic()
+    began = time.thread_time()
     yield
     if targets:
-        targets.spend(time.monotonic() - began)
+        targets.spend(time.thread_time() - began)

@@ -17,8 +17,8 @@ from graph_eval.rules.structure import GATE
 from graph_eval.shop.order import Order
 from graph_eval.shop.schedule import Schedule
 
-#: A neighbourhood frees a share of the shop between these, and gets this many conflicts.
-_SHARES, _CONFLICTS = (0.1, 0.4), 100
+#: A neighbourhood frees a number of operations between these, or that share of a smaller shop, and gets these conflicts.
+_OPERATIONS, _CONFLICTS = (30, 60), 50
 #: Where ranges must be narrow, one reaches this far below the best value.
 _WIDTH = Fraction(1, 32)
 
@@ -71,7 +71,7 @@ class NeighbourhoodSearch:
     def _freed_nodes(self) -> Any:
         """Some whole pieces, or all that happens in one stretch of the cycle."""
         generator, (times, period, _) = self._generator, self._guide
-        share = np.exp(generator.uniform(*np.log(_SHARES)))
+        share = generator.uniform(*_OPERATIONS) / max(100, self._encoding.rules.size)
         if generator.random() < 0.5:
             pieces = int(self._pieces.max())
             return np.isin(self._pieces, 1 + generator.permutation(pieces)[: max(1, round(share * pieces))])
