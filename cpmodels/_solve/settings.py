@@ -78,7 +78,7 @@ class Tuning:
     sideline: float = 0.25
 
     #: A target of the lower bound aims at this many times the work of the last.
-    growth: float = 8
+    growth: float = 4
     #: CP-SAT cannot be told of a better incumbent, so it starts again when it is behind by this share.
     lead_for_a_restart: float = 0.01
 
