@@ -96,12 +96,14 @@ def _rows_as_xml(sheet: Any, rows: Cells, first: int) -> str | None:
 
     openpyxl takes ten times as long, which for a plan of 100,000 operations is most of a minute.
     """
-    dated = WriteOnlyCell(sheet, datetime.min)
+    if len(rows) <= first:
+        return None
+    date_style = WriteOnlyCell(sheet, datetime.min).style_id
 
     @cache
     def content(value: Value | float) -> str:
         if isinstance(value, datetime):
-            return f' s="{dated.style_id}"><v>{to_excel(value.replace(tzinfo=None))!r}</v>'
+            return f' s="{date_style}"><v>{to_excel(value.replace(tzinfo=None))!r}</v>'
         if isinstance(value, int):
             return f"><v>{value}</v>"
         if isinstance(value, str) and value.isprintable() and "_x" not in value:

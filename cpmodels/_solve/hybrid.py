@@ -76,7 +76,8 @@ class Hybrid:
     def _pert(self) -> PlainGraph:
         instance = self._graph.instance
         ranged = self._settings.question.durations == "free" and any(op.min is not op.max for op in instance.operations)
-        return PlainGraph(Rules.of(instance, "pert")) if ranged else self._graph
+        has_pert = all(op.max is not None for op in instance.operations)
+        return PlainGraph(Rules.of(instance, "pert")) if ranged and has_pert else self._graph
 
     def _note(self, elite: Elite) -> None:
         self._latest = elite
