@@ -148,7 +148,7 @@ class _Builder:
                     gap += resource.gaps.max(axis=1)[column[members].astype(np.int64)]
                 wanted = -3 if kind == QUEUE else {"machine": -2, "vehicle": -1}.get(resource.kind, index)
                 parts.append((members, np.full(len(members), calendar), np.full(len(members), wanted), gap))
-        hold, calendar, need, gap = map(np.concatenate, zip(*parts, strict=True))
+        hold, calendars, need, gap = map(np.concatenate, zip(*parts, strict=True))
         keys = np.array([number[hold], need, op[hold]])
         by_demand = np.lexsort(keys)
         hold, gap = hold[by_demand], gap[by_demand]
@@ -158,7 +158,7 @@ class _Builder:
             len(hold),
             delay=delay[hold] + gap,
             length=length[hold] + gap,
-            calendar=calendar[by_demand],
+            calendar=calendars[by_demand],
             hold=hold,
             gap_row=np.array(self._gap_rows)[hold],
             gap_column=column[hold],
