@@ -16,7 +16,7 @@ from graph_eval.graph.ring_graph import RingGraph
 from graph_eval.rules.load import load_bound
 from graph_eval.rules.rules import Rules
 from graph_eval.shop.errors import InfeasibleOrder, InputError
-from graph_eval.shop.order import Order, OrderLike, as_order
+from graph_eval.shop.order import Arrangement, Order, OrderLike, as_order
 
 # Labels are sums of length * height and height * T, which must stay clear of 2^63.
 _MAX_PRODUCT = 2**60
@@ -25,6 +25,8 @@ _MAX_PRODUCT = 2**60
 class ShopGraph:
     def __init__(self, rules: Rules) -> None:
         self.rules, self.instance = rules, rules.instance
+        # A search and its caller value the same order in turn, which in a large cell takes long.
+        self._latest: tuple[Arrangement | None, Fraction] = None, Fraction(0)
         longest = rules.total if rules.shape.is_pairs else rules.total + sum(rules.most) - _least_lag(rules)
         wraps = rules.height if rules.shape.is_pairs else len(rules.busy_resources)
         if max(longest, 1) * wraps >= _MAX_PRODUCT:
@@ -54,7 +56,11 @@ class ShopGraph:
 
     def cycle_time(self, order: OrderLike) -> Fraction:
         """T(π). Raises `InfeasibleOrder` if no T fits the order, and `InputError` if it is malformed."""
-        return self.of(self.validated(order)).cycle_time()
+        latest, cycle_time = self._latest
+        if latest is None or order is not latest:
+            cycle_time = self.of(self.validated(order)).cycle_time()
+            self._latest = order if type(order) is Arrangement else None, cycle_time
+        return cycle_time
 
     def cycle_time_if_feasible(self, order: OrderLike) -> Fraction | None:
         try:

@@ -325,7 +325,12 @@ class _Builder:
         resources: list[ResourceRules] = []
         previous = None
         for index, (entry, holds) in enumerate(zip(self.inventory.entries.values(), members, strict=True)):
-            gaps = setups.get(index) if entry.kind == "machine" else self._travel_gaps(entry, holds)
+            is_twin = (entry.kind, entry.owner) == previous
+            if entry.kind == "machine":
+                gaps = setups.get(index)
+            elif not is_twin:
+                # The units of a fleet make the same runs, and so share a table.
+                gaps = self._travel_gaps(entry, holds)
             for member, gap_class in zip(holds, gaps.classes, strict=True) if gaps else ():
                 self.holds[member] = self.holds[member]._replace(gap_class=gap_class)
             resource = ResourceRules(
@@ -335,7 +340,7 @@ class _Builder:
                 gaps.table if gaps else None,
                 mixes=self._mixes(entry, holds, has_gaps=gaps is not None),
                 has_ring=entry.has_ring,
-                is_twin=(entry.kind, entry.owner) == previous,
+                is_twin=is_twin,
                 capacity=entry.capacity,
                 is_pool=entry.is_pool,
                 fifo=entry.fifo,

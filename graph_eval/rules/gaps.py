@@ -1,6 +1,7 @@
 """The gaps between neighbours on a resource's ring: a machine's setups, a vehicle's empty runs, an operator's walks."""
 
 from collections.abc import Sequence
+from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from graph_eval.shop.equipment import Resource, Vehicle
 from graph_eval.shop.errors import InputError
 from graph_eval.shop.instance import Instance
 
-_MOST_CELLS = 50_000_000
+_MOST_CELLS, _MOST_TRAVEL_CELLS = 50_000_000, 100_000_000
 _NONE = -1
 
 
@@ -50,9 +51,14 @@ def travel_gaps(who: Vehicle | Resource, runs: Sequence[tuple[str, str]], scale:
     if not who.travel or not runs:
         return None
     classes = {run: number for number, run in enumerate(dict.fromkeys(runs))}
-    rows = [[int(who.travel_time(end, start) * scale) for start, _ in classes] for _, end in classes]
-    require_gap_fits(max(map(max, rows)))
-    table = np.array(rows, np.int64)
+    if len(classes) ** 2 > _MOST_TRAVEL_CELLS:
+        raise InputError(
+            f"something that travels makes {len(classes):,} different runs; the limit is {isqrt(_MOST_TRAVEL_CELLS):,}"
+        )
+    (starts, columns), (ends, rows) = (np.unique(names, return_inverse=True) for names in zip(*classes, strict=True))
+    ways = [[int(who.travel_time(end, start) * scale) for start in starts.tolist()] for end in ends.tolist()]
+    require_gap_fits(max(map(max, ways)))
+    table = np.array(ways, np.int64)[:, columns][rows]
     return GapTable([classes[run] for run in runs], table) if table.any() else None
 
 

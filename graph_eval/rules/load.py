@@ -88,15 +88,19 @@ def _least_spans(rules: Rules, all_demands: Sequence[Demand]) -> dict[int, int]:
     certain = [0] * len(rules.resources)
     for demand in all_demands:
         certain[min(demand.resources)] += len(demand.resources) == 1
+    to_others: dict[int, list[int]] = {}
     spans = {id(hold): rules.least_length(hold) for hold in rules.holds}
     for index, resource in enumerate(rules.resources):
         if resource.gaps is None:
             continue
         holds = [rules.holds[hold] for hold in resource.holds]
-        members = np.bincount([hold.gap_class for hold in holds])
+        members, gaps = np.bincount([hold.gap_class for hold in holds]), resource.gaps
+        if id(gaps) not in to_others:
+            to_others[id(gaps)] = [int(np.delete(row, own).min(initial=row.max())) for own, row in enumerate(gaps)]
+        # A hold follows itself only when it is alone on its place.
+        may_repeat = ((members > 1) | (certain[index] < 2 or resource.is_pool)).tolist()
+        to_itself = gaps.diagonal().tolist()
         for hold in holds:
-            may_follow = np.ones(len(members), bool)
-            # A hold follows itself only when it is alone on its place.
-            may_follow[hold.gap_class] = members[hold.gap_class] > 1 or certain[index] < 2 or resource.is_pool
-            spans[id(hold)] += int(resource.gaps[hold.gap_class, may_follow].min())
+            least = to_others[id(gaps)][hold.gap_class]
+            spans[id(hold)] += min(least, to_itself[hold.gap_class]) if may_repeat[hold.gap_class] else least
     return spans

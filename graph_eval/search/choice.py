@@ -36,7 +36,7 @@ def first_order(graph: ShopGraph) -> Order | None:
     generator = np.random.default_rng(0)
     if has_plain_view(rules):
         return dispatched(plain_view(rules, chosen_machines(rules, balanced_options(rules, generator))))
-    if found := Timetabler(graph, generator).first():
+    if rules.size > _LARGE and (found := Timetabler(graph, generator).first()):
         return found.order
     order = serial_order(rules, [0] * len(rules.choices))
     return None if graph.cycle_time_if_feasible(order) is None else order
@@ -68,8 +68,8 @@ def needs_reinsertion(rules: Rules) -> bool:
 
 
 def needs_timetables(rules: Rules) -> bool:
-    """For the first order, if not for the search."""
-    return not has_plain_view(rules)
+    """On a small shop reinsertion is better, unless pools must be packed or queues kept."""
+    return not has_plain_view(rules) and (rules.size > _LARGE or any(resource.is_pool for resource in rules.resources))
 
 
 def _searchers(graph: ShopGraph) -> Callable[[np.random.Generator], Searcher]:
@@ -77,7 +77,7 @@ def _searchers(graph: ShopGraph) -> Callable[[np.random.Generator], Searcher]:
     kinds: list[Callable[[np.random.Generator], Searcher]] = []
     if has_plain_view(rules):
         kinds.append(partial(PlainSearcher, graph))
-    elif rules.size > _LARGE or any(resource.is_pool for resource in rules.resources):
+    if needs_timetables(rules):
         kinds.append(partial(Timetabler, graph))
         if not rules.is_makespan and (rules.shape.mixes or not rules.shape.is_monotone):
             kinds.append(partial(Timetabler, graph, is_cyclic=True))

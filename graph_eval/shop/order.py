@@ -288,6 +288,9 @@ def _flat(rotations: Sequence[Rotation]) -> list[Turn]:
 
 
 def _to_turn(instance: Instance, name: str, entry: Any) -> Turn:
+    if type(entry) is Turn and type(entry.operation) is type(entry.cycle) is int:
+        if 0 <= entry.operation < len(instance.operations) and abs(entry.cycle) <= _FARTHEST_CYCLE:
+            return entry
     op, cycle = entry if isinstance(entry, tuple | list) and len(entry) == 2 else (entry, 0)
     if isinstance(cycle, bool) or not hasattr(cycle, "__index__") or abs(cycle) > _FARTHEST_CYCLE:
         raise InputError(f'in the sequence of "{name}", a cycle must be a small whole number, not {shorten(cycle)}')

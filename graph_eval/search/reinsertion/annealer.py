@@ -42,6 +42,8 @@ _FIRST_SLICE, _LONGEST_SLICE, _SLICES_PER_RUN = 20_000, 250_000, 8
 _WORK_PER_ITERATION = 50
 # An order is built with this many trials for each demand. Where a piece does not fit, T grows by this factor.
 _BUILDING_EFFORT, _WIDENING = 3, 1.1
+# With more demands a run is long, so it ends once another search has a T below this share of its own best.
+_MOST_DEMANDS_TO_FINISH, _OUTRUN = 300, 0.99
 # Up to this many demands, the first run builds its own start if the best order is this far above the bound.
 _MOST_DEMANDS_TO_BUILD, _POOR = 1000, 2
 
@@ -87,14 +89,17 @@ class _Annealer:
         self._state["lower_bound"] = max(float(graph.lower_bound * graph.rules.scale), layout.least_period)
         self._state["value"] = self._state["best"] = math.inf
         self._run_length = self._run_end = 0.0
+        self._own_best = math.inf
         self._building: Iterator[None] | None = None
         self.runs = 0
 
     def advance(self, best: Found | None, iterations: float, stop: Stop) -> Progress:
         state, trials, work = self._state, int(self._state["trials"]), int(self._state["work"])
         to_beat = state["best"] = math.inf if best is None else float(best.value * self._graph.rules.scale)
-        if self._building is None and (state["work"] >= self._run_end or state["value"] == math.inf):
+        is_outrun = self._size > _MOST_DEMANDS_TO_FINISH and to_beat < _OUTRUN * self._own_best
+        if self._building is None and (state["work"] >= self._run_end or state["value"] == math.inf or is_outrun):
             self._begin_run(best)
+            self._own_best = to_beat
         if stop:
             return Progress(None, 0)
         if self._building is None:
@@ -105,6 +110,7 @@ class _Annealer:
                 self._building = None
                 if state["value"] > to_beat:
                     self._run_end = 0.0
+        self._own_best = min(self._own_best, state["value"])
         found = self._exact_best() if state["best"] < to_beat else None
         return Progress(
             found, max(1, int(state["trials"]) - trials, (int(state["work"]) - work) // _WORK_PER_ITERATION)

@@ -11,7 +11,7 @@ from graph_eval.graph.event_arcs import Ring, order_of
 from graph_eval.graph.kernel_layout import Floats, Ints
 from graph_eval.rules.rules import Rules
 from graph_eval.rules.structure import Condition, ResourceRules
-from graph_eval.search.common_kernel import Records, records
+from graph_eval.search.common_kernel import NONE, Records, records
 from graph_eval.search.pieces import durations_of, gap_tables, ring_of_rotations
 from graph_eval.search.timetabling.kernel import layout
 from graph_eval.search.timetabling.kernel.layout import ENDLESS, PROFILE, QUEUE, RING, Network, Timetable
@@ -50,6 +50,7 @@ class Layout(NamedTuple):
 
     def order_of(self, rules: Rules, bookings: Records, period: float) -> Order:
         """The order of a timetable that repeats with this period, which may be ENDLESS."""
+        bookings = bookings[bookings["position"] != NONE]
         takes, releases = bookings["take"], bookings["release"]
         if period == ENDLESS:
             takes, releases, period = takes - takes.min(), releases - takes.min(), releases.max() - takes.min() + 1

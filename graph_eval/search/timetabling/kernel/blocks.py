@@ -11,6 +11,7 @@ from graph_eval.search.timetabling.kernel.calendars import book, cancel, find_fi
 from graph_eval.search.timetabling.kernel.layout import Network, Timetable
 
 _FITS, _MOVED, _FAILED = range(3)
+_MOST_RESTARTS = 40
 
 
 @inlined
@@ -67,15 +68,20 @@ def _fit(network: Network, table: Timetable, index: int) -> int:
     """Give a demand the candidate that fits first, and raise the times to match."""
     state, demand, booking, fit = table.state[0], network.demands[index], table.bookings[index], table.bookings[-1]
     take, release = table.times[demand.take], table.times[demand.release]
-    booking.take = booking.gap = np.inf
+    booking.take, booking.gap, is_needed = np.inf, np.inf, False
     for number in range(demand.first, demand.stop):
         hold = network.candidates[np.uint32(number)]
         if _is_met(network, table, hold):
             fit.take, fit.release, fit.candidate, fit.gap = take + hold.lead, release + hold.delay, number, 0.0
+            is_needed = True
             find_fit(state, table.entries, network.gaps, table.calendars[np.uint32(hold.calendar)], hold, fit)
             if fit.take < booking.take or (fit.take == booking.take and fit.gap < booking.gap):
                 table.bookings[index] = fit
     state.work += 2 + demand.stop - demand.first
+    if not is_needed:
+        # It is for the queue of a machine that was not chosen.
+        hold, booking.candidate, booking.position = network.candidates[demand.first], demand.first, NONE
+        booking.take, booking.release = take + hold.lead, release + hold.delay
     if booking.take == np.inf:
         return _FAILED
     hold = network.candidates[booking.candidate]
@@ -121,8 +127,8 @@ def _cancel_all(network: Network, table: Timetable, first: int, stop: int) -> No
 @helper
 def _book_all(network: Network, table: Timetable, first: int, stop: int) -> bool:
     """Where two of these demands clash, the later one gives way. If that moves the earlier one, all begin again."""
-    state, booked = table.state[0], first
-    latest = table.times[network.demands[first].take] + state.period
+    state, booked, restarts, entry = table.state[0], first, 0, network.demands[first].take
+    latest = table.times[entry] + state.period
     while booked < stop:
         if booked == first and not _fit_all(network, table, first, stop, latest):
             return False
@@ -139,15 +145,19 @@ def _book_all(network: Network, table: Timetable, first: int, stop: int) -> bool
         state.work += booked - first
         if is_void:
             _cancel_all(network, table, first, booked)
-            booked = first
-        if outcome == _FAILED:
+            booked, restarts = first, restarts + 1
+        if outcome == _FAILED or restarts > 2 * _MOST_RESTARTS:
             return False
+        if is_void and restarts == _MOST_RESTARTS and not state.is_cyclic:
+            # The two may push each other on for ever. That shows at once behind all other blocks.
+            table.waiting[0], table.times[entry] = entry, max(table.times[entry], state.end)
+            _propagate(network, table, 1)
     return True
 
 
 @inlined
 def _allow_work(network: Network, table: Timetable, block: int) -> None:
-    """Two holds can push each other on for ever, so the work for a block has a limit."""
+    """Arcs that contradict each other would raise the times for ever, so the work for a block has a limit."""
     state, demands = table.state[0], network.blocks[block + 1].demand - network.blocks[block].demand
     state.last_work = state.work + min(50 * (demands + 20) * (min(state.turns, 1000) + 20), 10_000_000)
 
@@ -190,5 +200,6 @@ def place_block(network: Network, table: Timetable, block: int) -> bool:
         return False
     for arc in network.leaving[this.leaving : following.leaving]:
         if table.predecessors[arc.other] == NONE and _reach(network, table, arc) > table.times[arc.head]:
+            _cancel_all(network, table, this.demand, following.demand)
             return False
     return True

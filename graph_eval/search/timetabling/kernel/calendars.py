@@ -4,7 +4,7 @@ import numpy as np
 
 from graph_eval.graph.kernel_layout import Floats
 from graph_eval.runtime.jit import helper, inlined
-from graph_eval.search.common_kernel import Record, Records
+from graph_eval.search.common_kernel import NONE, Record, Records
 from graph_eval.search.timetabling.kernel.layout import PROFILE, QUEUE, RING
 
 # Unless the timetable is cyclic, a hold passes at most this many entries. That keeps the time of a pass linear.
@@ -160,10 +160,10 @@ def _use_places(state: Record, entries: Records, calendar: Record, booking: Reco
 def book(state: Record, entries: Records, calendar: Record, hold: Record, booking: Record) -> None:
     if calendar.kind == PROFILE:
         _use_places(state, entries, calendar, booking, 1.0)
-        return
-    entry = _open_entry(state, entries, calendar, booking.position)
-    entry.take, entry.release = booking.take - booking.shift, booking.release - booking.shift
-    entry.gap_row, entry.gap_column = hold.gap_row, hold.gap_column
+    elif booking.position != NONE:
+        entry = _open_entry(state, entries, calendar, booking.position)
+        entry.take, entry.release = booking.take - booking.shift, booking.release - booking.shift
+        entry.gap_row, entry.gap_column = hold.gap_row, hold.gap_column
 
 
 @helper
@@ -171,5 +171,5 @@ def cancel(state: Record, entries: Records, calendar: Record, booking: Record) -
     """Undo the calendar's last booking."""
     if calendar.kind == PROFILE:
         _use_places(state, entries, calendar, booking, -1.0)
-    else:
+    elif booking.position != NONE:
         _close_entry(entries, calendar, booking.position)

@@ -44,12 +44,14 @@ CALENDAR = record(floats="places", signed="kind mixes first size")
 ENTRY = record(floats="take release used", unsigned="gap_row gap_column")
 
 #: Where a demand is, or would fit: at this ``position`` of its candidate's calendar, ``shift`` later than the entry.
+#: A demand that the options leave without a candidate has the position NONE.
 BOOKING = record(floats="take release shift gap", signed="candidate position turn")
 
-#: ``value`` is the makespan of the current timetable. ``work`` counts visits to events and entries.
+#: ``value`` is the makespan of the current timetable, and ``last_value`` that of the pass which this one justifies.
+#: ``begin`` and ``end`` span the blocks placed so far. ``work`` counts visits to events and entries.
 STATE = record(
-    floats="period value best lower_bound temperature spread step begin end",
-    signed="is_cyclic direction ready turns failures passes work last_work",
+    floats="period value last_value best lower_bound temperature spread step begin end",
+    signed="is_cyclic direction kept_direction ready turns failures passes work last_work",
 )
 
 
@@ -89,8 +91,8 @@ class Walk(NamedTuple):
     random: RandomState
     ready: Records  # a heap of the blocks whose predecessors are placed
     keys: Floats  # of this pass; the block with the least goes first
-    is_moved: Ints  # whether this pass decides a block's choices anew
-    kept_keys: Floats  # of the current timetable, for each direction
+    choosing: Ints  # how this pass decides each block's choices
+    kept_keys: Floats  # of the current timetable
     kept_options: Ints
     best: Records  # the bookings of the best timetable, forwards in time
 
@@ -102,7 +104,7 @@ class Walk(NamedTuple):
             np.zeros(blocks + 2, HEAP),
             np.zeros(blocks),
             np.zeros(blocks, np.int64),
-            np.zeros((2, blocks)),
+            np.zeros(blocks),
             options.copy(),
             np.zeros(len(network.demands), BOOKING),
         )
