@@ -125,6 +125,13 @@ class _Builder:
         rooms = ((name, self.inventory.room_after(op, name), when) for name, when in self._machines(op))
         return [(name, room, when) for name, room, when in rooms if room is not None]
 
+    def _unlimited_rooms(self, op: int) -> list[Condition]:
+        return [when for name, when in self._machines(op) if self.inventory.room_after(op, name) is None]
+
+    def _may_queue(self, op: int) -> bool:
+        """On a `fifo` machine it could pay to hold a place for longer than the piece is there, so arcs forbid that."""
+        return any(self.inventory.machines[name].fifo for name, _ in self._machines(op))
+
     def _is_always_limited(self, op: int) -> bool:
         return len(self._limited_rooms(op)) == len(self.steps[op].options)
 
@@ -151,6 +158,8 @@ class _Builder:
         take, pickup = self._new_event(op), self.pickups[op]
         self.arcs += [EventArc(pickup, take, 0, 0, "blocking"), EventArc(take, start_of(op), 0, 0, "blocking")]
         self.arcs += [EventArc(take, pickup, 0, 0, "blocking", when) for _, _, when in rooms]
+        if self._may_queue(op):
+            self.arcs += [EventArc(start_of(op), take, 0, 0, "fifo", when) for when in self._unlimited_rooms(op - 1)]
         return take, 0
 
     def _leaving(self, op: int) -> tuple[int, int]:
@@ -164,6 +173,8 @@ class _Builder:
             return departure, delay
         leave = self._new_event(op)
         self.arcs += [EventArc(end_of(op), leave, 0, 0, "blocking"), EventArc(leave, departure, -delay, 0, "route")]
+        if self._may_queue(op):
+            self.arcs += [EventArc(leave, end_of(op), 0, 0, "fifo", when) for when in self._unlimited_rooms(op)]
         for machine, room, when in rooms:
             if not room:
                 self.arcs.append(EventArc(departure, leave, delay, 0, "blocking", when))
