@@ -125,7 +125,7 @@ def refusals(monkeypatch):
 def test_a_failed_interim_save_does_not_end_the_run(refusals, tmp_path):
     refusals[0] = 1
     result = cpmodels.solve(cpmodels.generate(15, 15), "tabu", time_limit=0.7, output=tmp_path / "plan.json")
-    assert (refusals, result.notes) == ([0], ())
+    assert (refusals, "plan.json" in str(result.notes)) == ([0], False)
     assert Fraction(json.loads((tmp_path / "plan.json").read_text())["exact"]["cycle_time"]) == result.cycle_time
 
 

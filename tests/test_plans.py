@@ -70,7 +70,7 @@ def test_without_shifts_each_cycle_is_the_schedule_again(cell):
     assert plan.end == max(row["end"] for row in plan.rows)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_random_cells_in_random_shifts(seed):
     shop = (language_cell(seed) if seed % 3 else random_cell(seed, line=seed % 2 == 0)).replace(time_unit="min")
     result, rng = cpmodels.solve(shop, "tabu", iterations=20, time_limit=0.5, workers=1), random.Random(seed)

@@ -338,6 +338,8 @@ class _Cutter:
         has = f"the longest has {time_in_words(Fraction(shift, events.scale), instance)}"
         if length(longest) <= shift:
             tied = "maximum waits, links and holds tie too much of its work together"
+            if across := [str(number) for number, link in enumerate(instance.links, 1) if link.cycles]:
+                tied += f"; link {listing(across)} may tie every cycle to the next"
             return f"the shifts are too short for this schedule: {has}, and {tied}"
         owners = (events.rules.owners[event] for event in sorted(longest, key=events.times.__getitem__))
         steps = list(dict.fromkeys(step_name(instance, op) for op in owners if op != GATE))

@@ -79,8 +79,8 @@ class WhatIf(Answer):
             yield f"{now}, which is proved optimal. Each row is the shop solved again with that change alone."
         else:
             yield f"{now}. That is not proved optimal, so part of a gain may come from the further search."
-        if not any(change.gain and change.gain > 0 for change in self.changes):
-            yield "None of the changes that were tried, alone or in pairs, gave a shorter cycle."
+        if self.changes and not _any_gains(self.changes):
+            yield "None of the changes that were tried gave a shorter cycle."
         if any(change.status in ("feasible", "unknown") for change in self.changes):
             yield "A change that is not optimal may gain more than its row says, but not go below its lower bound."
         # A further vehicle brings an assumption that the shop as it is did not need.
@@ -89,7 +89,9 @@ class WhatIf(Answer):
             if gain and gain > 0 and _fleet(changed.instance) > _fleet(instance):
                 yield from (f"With {words}: {note}" for note in changed.notes if note not in before)
         if self.untried:
-            yield f"There was no time for {counted(len(self.untried), 'further change')}; raise --time-limit for them."
+            yield f"There was no time for {counted(len(self.untried), 'further change')}" + (
+                ", as the run was interrupted." if self.interrupted else "; raise --time-limit for them."
+            )
 
     def to_dict(self) -> dict[str, Any]:
         changes = [
@@ -148,13 +150,17 @@ def whatif(
     trials, found = _Trials(result, budget), candidates(analysis, percent)
     try:
         trials.solve_all([(single,) for single in found[:_MOST_SINGLES]])
-        if not any(change.gain and change.gain > 0 for change in trials.changes):
+        if not _any_gains(trials.changes):
             trials.solve_all(list(islice(trials.promising_pairs(found[:_MOST_CHANGES_IN_PAIRS]), _MOST_PAIRS)))
         trials.solve_unproved_again()
     except KeyboardInterrupt:
         budget.interrupted = True
     ranked = sorted(trials.changes, key=lambda change: (change.gain is None, -(change.gain or 0)))
     return WhatIf(result, tuple(ranked), tuple(trials.untried), budget.interrupted)
+
+
+def _any_gains(changes: Sequence[Change]) -> bool:
+    return any(change.gain is not None and change.gain > 0 for change in changes)
 
 
 def _fleet(instance: Instance) -> int:
