@@ -32,6 +32,8 @@ _MOST_PAIR_BOOLEANS = 30_000
 _CROWDED, _MORE_INTERVALS_IN_ODD_VARIANTS = 0.92, 3
 # On a finer grid, T creeps up in more steps than several coarse grids take together. The LP hardly feels a fine grid.
 _FINEST_GRID, _FINEST_GRID_WITH_AN_LP = 60, 3000
+# Large numbers leave less room for a grid that holds several denominators at once.
+_MOST_TICKS_FOR_A_COMMON_GRID = 2**50
 # A solver cannot be told of a better value. It starts again after this many solutions that are no better.
 _MOST_USELESS_SOLUTIONS = 10
 # With large numbers, the search that is usually best gets this many conflicts, and that many times more in each round.
@@ -78,7 +80,7 @@ def balance(problem: Problem, low: Fraction, run: SolverRun) -> None:
         before = (choices.count(problem.slots[other].where[unit - 1]) for other in earlier)
         model.add_bool_or([~choices.count(problem.slots[slot].where[unit]), *before])
     model.minimize(busiest)
-    tuning = Tuning("lp", run.seed, run.log, presolved_up_to=rules.total)
+    tuning = Tuning("lp", 2 * rules.total, run.seed, run.log, presolves=True)
     status, solver = run_cpsat(model, tuning, run.stop, bounded=lambda bound: run.bounded(rules.time(bound)))
     if status == "optimal":
         run.bounded(rules.time(solver.value(busiest)))
@@ -100,8 +102,9 @@ class _Descent(cp_model.CpSolverSolutionCallback):
     def complete(self) -> None:
         problem, scale, (low, high) = self._problem, self._problem.rules.scale, self._goal.cycle_times
         ends = [(end * scale).denominator for end in (low, high)]
+        room = _MOST_TICKS_FOR_A_COMMON_GRID // max(1, math.ceil(high * scale))
         if self._goal.minimised != "cycle_time":
-            grids = ends[:1] if low == high else _grids(self._height, ends, _FINEST_GRID_WITH_AN_LP)
+            grids = ends[:1] if low == high else _grids(self._height, ends, min(room, _FINEST_GRID_WITH_AN_LP))
             for grid in grids:
                 while not self._lower_the_value(problem.refined(grid), is_only_grid=len(grids) == 1):
                     pass
@@ -112,7 +115,7 @@ class _Descent(cp_model.CpSolverSolutionCallback):
                     low = next_fraction(refuted * scale, self._height) / scale
                     self._run.bounded(min(low, self.below))
         else:
-            for grid in _grids(self._height, ends[:1] * (ends[0] > self._height), _FINEST_GRID):
+            for grid in _grids(self._height, ends[:1] * (ends[0] > self._height), min(room, _FINEST_GRID)):
                 while self._shorten_the_cycle(problem.refined(grid), low) is None:
                     pass
 
@@ -183,7 +186,7 @@ class _Descent(cp_model.CpSolverSolutionCallback):
     def _search(self, search: Any, bounded: Callable[[int], object] | None = None) -> float | None:
         """The least objective of the model, or infinity if it has no solution, or None to be called again."""
         run, shop, self._useless = self._run, self._shop, 0
-        tuning = Tuning(search, run.seed + run.variant, run.log)
+        tuning = Tuning(search, shop.width, run.seed + run.variant, run.log)
         if shop.frame.period[1] > MOST_TICKS_TO_CREEP_THROUGH and not (
             shop.rules.shape.is_pairs and search == "clauses"
         ):

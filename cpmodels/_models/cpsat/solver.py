@@ -15,6 +15,8 @@ from graph_eval.runtime.stopping import Stop
 MOST_TICKS_TO_CREEP_THROUGH = 20_000
 # The presolve is known to give false bounds from about 4e9 on (google/or-tools#5293).
 _LARGEST_NUMBER_TO_PRESOLVE = 2**30
+# This propagator cannot be stopped while it raises the times of a cycle step by step, which on wide ranges takes hours.
+_LARGEST_FOR_THE_NEW_PROPAGATOR = 2**26
 # With more workers than this, CP-SAT's own portfolio has enough of the searches that prove something here.
 _MOST_WORKERS_TO_ASSIGN = 4
 _MOST_VALUES_OF_A_COUNT = 1000
@@ -28,11 +30,12 @@ class Tuning(NamedTuple):
     """How to search. ``clauses`` suits times with tight ranges, and ``lp`` or ``cores`` a sum of many terms."""
 
     search: Literal["clauses", "lp", "cores", "default"]
+    #: No variable of the model is larger.
+    largest: int
     seed: int = 0
     log: Log = None
     workers: int = 1
-    #: The largest number that matters, if the model is to be presolved.
-    presolved_up_to: int | None = None
+    presolves: bool = False
     #: The user's own, by name. They override ours.
     parameters: Mapping[str, Any] = {}
 
@@ -126,11 +129,11 @@ def _new_solver(tuning: Tuning) -> cp_model.CpSolver:
     parameters.use_precedences_in_disjunctive_constraint = False
     parameters.use_sat_inprocessing = False
     parameters.presolve_inclusion_work_limit = 0
-    if tuning.presolved_up_to is None or tuning.presolved_up_to > _LARGEST_NUMBER_TO_PRESOLVE:
+    if not tuning.presolves or tuning.largest > _LARGEST_NUMBER_TO_PRESOLVE:
         # Where the ranges are tight, each of these costs more time than it saves.
         parameters.cp_model_presolve = False
         parameters.cp_model_probing_level = parameters.symmetry_level = parameters.transitive_precedences_work_limit = 0
-    parameters.new_linear_propagation = tuning.search != "clauses"
+    parameters.new_linear_propagation = tuning.search != "clauses" and tuning.largest <= _LARGEST_FOR_THE_NEW_PROPAGATOR
     parameters.optimize_with_core = tuning.search == "cores"
     # The LP is what sees the cost of a partial order. Its cuts are weak here, and slow.
     parameters.linearization_level, parameters.cut_level = 2 if tuning.search == "lp" else 0, 0

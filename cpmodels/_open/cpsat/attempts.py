@@ -101,8 +101,8 @@ class CpSatAttempts(Attempts):
         needs_lp = attempt.goal == "cost" or (attempt.goal == "objective" and not task.minimises_cycle_time)
         needs_lp |= bool(self._cycles) or task.load_bound * self._scale > MOST_TICKS_TO_CREEP_THROUGH
         search: Any = "lp" if needs_lp else "clauses" if is_narrow else "default"
-        largest = None if search == "clauses" else self._shop.width
-        return Tuning(search, task.seed, task.log, task.workers, largest, self._parts.parameters)
+        largest, presolves = self._shop.width, search != "clauses"
+        return Tuning(search, largest, task.seed, task.log, task.workers, presolves, self._parts.parameters)
 
     def _schedule(self, solver: cp_model.CpSolver) -> Schedule:
         shop, time = self._shop, self._shop.rules.time
@@ -203,7 +203,8 @@ class CpSatAttempts(Attempts):
             model.add(variable(rewarded[0]) == values[rewarded[0]])
         model.minimize(sum(shop.time))
         set_hints(model, () if kept or not self._cycles else enumerate(values))
-        status, solver = run_cpsat(model, Tuning("lp" if self._cycles else "clauses", self.task.seed), Stop(seconds))
+        tuning = Tuning("lp" if self._cycles else "clauses", shop.width, self.task.seed)
+        status, solver = run_cpsat(model, tuning, Stop(seconds))
         if status not in ("optimal", "feasible"):
             return found
         return found._replace(schedule=self._schedule(solver), values=list(solver.response_proto.solution))
