@@ -111,7 +111,9 @@ def scaled_shop(seed):
         # Floats are rounded, with a warning.
         with warnings.catch_warnings(action="ignore", category=cpmodels.InputWarning):
             return language_cell(f"scaled {seed}", unit=unit, never=LANGUAGE if seed % 3 == 1 else ())
-    shops = (mixed_shop(f"{seed}/{attempt}", [10**6 + 1 if isinstance(unit, float) else unit]) for attempt in range(1000))
+    shops = (
+        mixed_shop(f"{seed}/{attempt}", [10**6 + 1 if isinstance(unit, float) else unit]) for attempt in range(1000)
+    )
     fitting = (shop for shop in shops if 24 <= number_of_orders(shop) <= MOST_ORDERS_FOR_THE_ORACLE)
     return next(shop for shop in fitting if any(op.min for op in shop.operations))
 

@@ -22,7 +22,7 @@ from graph_eval.runtime.stopping import Stop
 from graph_eval.shop.exact import show, to_fraction
 
 # Bringing the times forward may run past the limit by this much. Dropping whole cycles of waiting is a search.
-_SECONDS_FOR_EARLIEST_TIMES, _SECONDS_FOR_FEWEST_CYCLES = 2.0, 0.5
+_SECONDS_FOR_EARLIEST_TIMES, _SECONDS_FOR_FEWEST_CYCLES = 1.0, 0.5
 # A product of a number of cycles and T must stay below this.
 _LARGEST_PRODUCT = 2**61
 
@@ -127,6 +127,9 @@ class CpSatAttempts(Attempts):
         for index in left_out + [end.constraint for end in self._idle_ends]:
             model.proto.constraints[index].copy_from(type(model.proto.constraints[index])())
         if attempt.goal == "cost":
+            assert attempt.longest is not None
+            # At a fixed T the model is linear.
+            _set_range(model, shop.period.index, *[int(attempt.longest * self._scale)] * 2)
             model.minimize(self._parts.cost)
         elif attempt.goal == "any solution":
             model.clear_objective()  # type: ignore[no-untyped-call]

@@ -162,6 +162,9 @@ class _Annealer:
         kernel.load(self._network, self._labels, journal, np.zeros(0, SLOT))
 
     def _exact_best(self) -> Found | None:
+        if not self._journal.best["stop_hold"].any():
+            # The kernel saves no order for a gain within its rounding.
+            return None
         order = self._layout.order_of(self._journal.best)
         if (value := self._graph.cycle_time_if_feasible(order)) is None:
             # Rounding has hidden a conflict, so this run is lost.
