@@ -1,11 +1,10 @@
 """Reading and writing instances, in every format."""
 
-import gc
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping
+from contextlib import nullcontext
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -27,6 +26,7 @@ from cpmodels._files.tables.shop import add_tables
 from cpmodels._files.tables.writing import instance_tables
 from cpmodels._files.vocabulary import BETWEEN
 from graph_eval import InputError, InputWarning, Instance
+from graph_eval.runtime.stopping import collector_paused
 from graph_eval.shop.errors import shorten
 from graph_eval.shop.exact import Number
 from graph_eval.shop.instance import Builder, as_instance
@@ -129,23 +129,11 @@ def understand(
         sheet=sheet, layout=None if layout == TIME_FIRST else layout, is_time_first=layout == TIME_FIRST
     )
     changes = {key: value for key, value in changes.items() if value is not None}
-    with _collector_paused():
+    with collector_paused():
         with located(reading.file):
             entries = entries_of(reading, encoding, frames)
             wanted = entries if every and pick is None else [picked(entries, pick)]
         return [_understood(entry, reading, setups, encoding, changes) for entry in wanted]
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A large file makes a million objects that all stay alive. Searching them for garbage only takes time."""
-    was_running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_running:
-            gc.enable()
 
 
 def _understood(

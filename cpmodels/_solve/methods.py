@@ -1,10 +1,11 @@
 """Which method takes which shop, and which solvers it then uses."""
 
+import math
 from typing import NamedTuple
 
 from cpmodels._models.problem import pair_count
 from cpmodels._solve.settings import TUNING, Settings
-from graph_eval import InputError
+from graph_eval import InputError, Instance
 from graph_eval.certificates.version1.shop import is_covered
 from graph_eval.proof.encodings import has_windows, obstacle_to_prover
 from graph_eval.proof.matrix.formula import obstacle_to_matrix
@@ -15,6 +16,7 @@ from graph_eval.search.methods import BEYOND_THE_HYBRID
 # A larger model would exhaust the memory, or outlast the time while it is built.
 _MOST_PAIRS = {"milp": 12_000, "cpsat": 150_000}
 _MOST_OPERATIONS = 25_000
+_UNITS_PER_SECOND = 50_000
 
 
 class Solvers(NamedTuple):
@@ -24,6 +26,20 @@ class Solvers(NamedTuple):
     cpsat: bool = False
     milp: bool = False
     neighbourhoods: bool = False
+
+
+def require_time_for_units(settings: Settings, instance: Instance) -> None:
+    """Each unit that an operation could take gets rules of its own, and no time limit interrupts their making."""
+    units = 0
+    for job in () if instance.take_turns else instance.jobs:
+        for step in job.operations:
+            units += job.quantity * sum(len(instance.units_of(option.machine)) - 1 for option in step.options)
+            units += job.quantity * (instance.vehicle(step.vehicle).count - 1 if step.vehicle else 0)
+    if units > (most := _UNITS_PER_SECOND * (settings.seconds + 2)):
+        raise InputError(
+            f"the operations have {units:,} further units to choose from in all, and this time limit allows "
+            f"{most:,.0f}; give it {math.ceil(units / _UNITS_PER_SECOND)} seconds, or set take_turns"
+        )
 
 
 def require_suits(settings: Settings, rules: Rules) -> None:

@@ -12,7 +12,13 @@ from cpmodels._show.causes import why_missed
 from cpmodels._solve.cost import CostStage
 from cpmodels._solve.cycle_time import CycleTimeStage
 from cpmodels._solve.hybrid import Hybrid
-from cpmodels._solve.methods import Solvers, require_suits, solvers_for_cost, solvers_for_cycle_time
+from cpmodels._solve.methods import (
+    Solvers,
+    require_suits,
+    require_time_for_units,
+    solvers_for_cost,
+    solvers_for_cycle_time,
+)
 from cpmodels._solve.portfolio import Portfolio, search_briefly
 from cpmodels._solve.settings import TUNING, Settings
 from cpmodels._solve.stage import Context, Incumbent, Stage
@@ -24,7 +30,7 @@ from graph_eval.graph.pricing import FlowTimePricer, Pricer, has_durations_to_ch
 from graph_eval.proof.encodings import encoding_for, warm_up_lines, warm_up_matrix
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.loading import WarmUp, load
-from graph_eval.runtime.stopping import Stop
+from graph_eval.runtime.stopping import Stop, collector_paused
 from graph_eval.search.choice import first_order
 from graph_eval.search.costs import CostGoal
 from graph_eval.search.serial import serial_order
@@ -50,7 +56,9 @@ class Run:
         self.history: list[Bounds] = []
         self.interrupted = False
         question, size, preparing = settings.question, len(instance.operations), self.elapsed
-        rules = Rules.of(instance, question.durations)
+        require_time_for_units(settings, instance)
+        with collector_paused():
+            rules = Rules.of(instance, question.durations)
         require_suits(settings, rules)
         self._load(*kernels_for(rules))
         self._graph = graph = graph_at_hand(rules)
@@ -61,7 +69,8 @@ class Run:
         self._pricer = self._pricer_for(has_ranges)
 
         self._is_given = initial is not None
-        start = first_order(graph) if initial is None else as_order(instance, initial)
+        with collector_paused():
+            start = first_order(graph) if initial is None else as_order(instance, initial)
         first = Incumbent(rules.time(rules.total + 1) if start is None else graph.cycle_time(start), start)
         self._solvers = solvers_for_cycle_time(settings, rules)
         self._cost_solvers = (
@@ -105,6 +114,7 @@ class Run:
         if self._question.has_cost_stage and order is not None and self._question.allows(value):
             self._minimise_cost(value, order)
 
+    @collector_paused()
     def result(self, final: bool = True) -> Result:
         """The best so far, as a schedule from H(π) that has passed the checker."""
         question, cycle, notes = self._question, self._cycle, list(self._context.notes)

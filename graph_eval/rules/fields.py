@@ -57,6 +57,7 @@ class _Builder:
         self.holds: list[EventHold] = []
         #: For each hold of something that travels, the machines at which it begins and ends.
         self.runs: dict[int, tuple[str, str]] = {}
+        self._rooms: dict[int, list[tuple[str, int, Condition]]] = {}
         self._limits_buffers = any(machine.buffer is not None for machine in instance.machine_types)
         #: The resources with a hold that may begin before the first start of a cycle, or end after the last end.
         self._overhanging: set[int] = set()
@@ -122,8 +123,10 @@ class _Builder:
         """``blocking`` and ``buffer``: the machines after which the piece has few places to wait in, and how few."""
         if not (self._limits_buffers or self.steps[op].blocking):
             return []
-        rooms = ((name, self.inventory.room_after(op, name), when) for name, when in self._machines(op))
-        return [(name, room, when) for name, room, when in rooms if room is not None]
+        if op not in self._rooms:
+            rooms = ((name, self.inventory.room_after(op, name), when) for name, when in self._machines(op))
+            self._rooms[op] = [(name, room, when) for name, room, when in rooms if room is not None]
+        return self._rooms[op]
 
     def _unlimited_rooms(self, op: int) -> list[Condition]:
         return [when for name, when in self._machines(op) if self.inventory.room_after(op, name) is None]

@@ -1,10 +1,12 @@
 """When a search stops."""
 
+import gc
 import math
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 
 from graph_eval.runtime.cores import usable_cores
 from graph_eval.shop.errors import InputError
@@ -69,3 +71,15 @@ def run_together(jobs: Sequence[Callable[[], object]], stop: Stop) -> None:
         except BaseException:
             stop.now()
             raise
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """A large shop makes a million objects that all stay alive. Searching them for garbage only takes time."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()

@@ -287,10 +287,15 @@ def _flat(rotations: Sequence[Rotation]) -> list[Turn]:
     return [Turn(op, cycle) for rotation in rotations for op, cycle, _ in rotation.turns]
 
 
+def _is_in_range(instance: Instance, turn: Turn | HoldTurn) -> bool:
+    """The quick test, for turns as the searches make them."""
+    op, cycle = turn[:2]
+    return type(op) is type(cycle) is int and 0 <= op < len(instance.operations) and abs(cycle) <= _FARTHEST_CYCLE
+
+
 def _to_turn(instance: Instance, name: str, entry: Any) -> Turn:
-    if type(entry) is Turn and type(entry.operation) is type(entry.cycle) is int:
-        if 0 <= entry.operation < len(instance.operations) and abs(entry.cycle) <= _FARTHEST_CYCLE:
-            return entry
+    if type(entry) is Turn and _is_in_range(instance, entry):
+        return entry
     op, cycle = entry if isinstance(entry, tuple | list) and len(entry) == 2 else (entry, 0)
     if isinstance(cycle, bool) or not hasattr(cycle, "__index__") or abs(cycle) > _FARTHEST_CYCLE:
         raise InputError(f'in the sequence of "{name}", a cycle must be a small whole number, not {shorten(cycle)}')
@@ -309,7 +314,8 @@ def _to_rotations(instance: Instance, resource: Entry, row: Any) -> tuple[Rotati
         turns = []
         for entry in listed(entries, f'the turns of "{name}"'):
             has_hold = isinstance(entry, tuple | list) and len(entry) == 3
-            op, cycle = _to_turn(instance, name, entry[:2] if has_hold else entry)
+            is_ready = type(entry) is HoldTurn and _is_in_range(instance, entry)
+            op, cycle = entry[:2] if is_ready else _to_turn(instance, name, entry[:2] if has_hold else entry)
             # Without a number, an operation's k-th mention is its k-th hold.
             hold = to_count(entry[2], f'the number of a hold of "{name}"', least=0) if has_hold else mentions[op]
             mentions[op] += 1
