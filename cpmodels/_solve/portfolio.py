@@ -85,8 +85,8 @@ class Portfolio:
         elif prover or cpsat:
             meanwhile = _scaled(prover, 1 if is_near else TUNING.sideline) | beside_a_proof if beside_a_proof else {}
             seconds = self._preliminary_seconds() if is_alone or cpsat else None
-            # In a small cell, the prover finds better orders sooner than any search.
-            if stage.rules.shape.is_pairs or not (is_near and prover):
+            # Beyond the least T of the paper's shop, the prover finds better orders sooner than any search.
+            if (stage.rules.shape.is_pairs and not isinstance(stage, CostStage)) or not (is_near and prover):
                 yield Phase(meanwhile, lambda: search.has_stalled and (is_promising() or not prover), seconds)
             yield Phase(prover | cpsat | _scaled(beside_a_proof, TUNING.sideline if is_near else 1))
         yield Phase(searches)

@@ -25,7 +25,7 @@ OVERKILL = 64
 @inlined
 def excess(s: Block, arc: int) -> int:
     """By how much the flow's times break an arc."""
-    return s.time[s.tail[arc]] + s.lag[arc] - s.height[arc] * s.flow[PERIOD] - s.time[s.head[arc]]
+    return s.time[s.flow_tail[arc]] + s.lag[arc] - s.height[arc] * s.flow[PERIOD] - s.time[s.flow_head[arc]]
 
 
 @helper
@@ -36,9 +36,9 @@ def _save(s: Block) -> None:
     at = s.saved_size
     for place in range(FLOW_NUMBERS):
         s.saved[at + place] = s.flow[place]
-    for node in range(s.all_nodes):
+    for node in range(s.flow_nodes):
         s.saved[at + FLOW_NUMBERS + node] = s.time[node]
-    rooms = at + FLOW_NUMBERS + s.all_nodes
+    rooms = at + FLOW_NUMBERS + s.flow_nodes
     for edge in range(s.flow[EDGES]):
         s.saved[rooms + edge] = s.room[edge]
     s.saved_size, s.flow[LEVEL], s.flow[SAVED_AT] = rooms + s.flow[EDGES], s.level, at
@@ -58,10 +58,10 @@ def undo_flow(s: Block, level: int) -> None:
         s.is_in_network[s.arc_of_edge[edge]] = 0
     for place in range(FLOW_NUMBERS):
         s.flow[place] = s.saved[at + place]
-    for node in range(s.all_nodes):
+    for node in range(s.flow_nodes):
         s.time[node] = s.saved[at + FLOW_NUMBERS + node]
     for edge in range(s.flow[EDGES]):
-        s.room[edge] = s.saved[at + FLOW_NUMBERS + s.all_nodes + edge]
+        s.room[edge] = s.saved[at + FLOW_NUMBERS + s.flow_nodes + edge]
     s.saved_size = at
     if s.flow[PERIOD] != period:
         _set_lengths(s, 0)
@@ -77,7 +77,7 @@ def _set_lengths(s: Block, first_edge: int) -> None:
 
 @helper
 def _enter(s: Block, arc: int) -> int:
-    edge, tail, head = s.flow[EDGES], s.tail[arc], s.head[arc]
+    edge, tail, head = s.flow[EDGES], s.flow_tail[arc], s.flow_head[arc]
     s.flow[EDGES], s.arc_of_edge[edge], s.is_in_network[arc] = edge + 2, arc, 1
     s.target[edge], s.room[edge], s.next_edge[edge] = head, s.capacity[arc], s.first_edge[tail]
     s.first_edge[tail] = edge

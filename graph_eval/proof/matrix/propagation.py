@@ -145,6 +145,11 @@ def _interest(s: Block, branch: int) -> float:
     return (s.activity[one >> 1] + shared + 1e-9) * s.size[branch]
 
 
+@inlined
+def _room_of(s: Block, side: int) -> int:
+    return min(room(s, s.side_arc[side]), s.most_room)
+
+
 @helper
 def _choose_by_room(s: Block) -> int:
     """The most active branch between long holds with little room either way, and of that the side with less room."""
@@ -152,8 +157,7 @@ def _choose_by_room(s: Block) -> int:
     for branch in range(s.branches):
         score = _interest(s, branch) if _is_open(s, branch) else -np.inf
         if score > most * floor:
-            one = min(room(s, s.side_arc[2 * branch]), s.most_room)
-            other = min(room(s, s.side_arc[2 * branch + 1]), s.most_room)
+            one, other = _room_of(s, 2 * branch), _room_of(s, 2 * branch + 1)
             if score > most * (floor + one + other):
                 most, best = score / (floor + one + other), 2 * branch + (other < one)
     return best
@@ -161,12 +165,15 @@ def _choose_by_room(s: Block) -> int:
 
 @helper
 def _choose_by_overlap(s: Block) -> int:
-    """The most active branch of which the flow's times break both sides most, and of that the side they break less."""
+    """An active branch with little room, of which the flow's times break both sides: the side that they break less."""
     best, most = NONE, -1.0
     for branch in range(s.branches):
         if _is_open(s, branch):
             one, other = excess(s, s.side_arc[2 * branch]), excess(s, s.side_arc[2 * branch + 1])
-            score = _interest(s, branch) * max(min(one, other), 0)
+            score = 0.0
+            if min(one, other) > 0:
+                both_rooms = s.least_room + _room_of(s, 2 * branch) + _room_of(s, 2 * branch + 1)
+                score = _interest(s, branch) * np.sqrt(min(one, other)) / both_rooms**3
             if score > most:
                 most, best = score, 2 * branch + (other < one)
     return best

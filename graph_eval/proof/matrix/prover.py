@@ -19,7 +19,7 @@ from graph_eval.graph.positive_cycles import earliest_times, least_period
 from graph_eval.proof.block import Block
 from graph_eval.proof.learner.prover import OUT_OF_MEMORY, Prover
 from graph_eval.proof.learner.refutation import Batch, Refutation
-from graph_eval.proof.learner.state import FIRST_AXIOM, LOG_WORDS, LOGGED_LITERALS, Fields, learner_fields
+from graph_eval.proof.learner.state import FIRST_AXIOM, LOG_WORDS, LOGGED_LITERALS, learner_fields
 from graph_eval.proof.matrix import flow
 from graph_eval.proof.matrix.formula import Formula, circulation
 from graph_eval.proof.matrix.paths import OUT_OF_BITS, OUT_OF_GRID
@@ -88,7 +88,7 @@ class MatrixProver(Prover):
         fields["holds"][index_of(TRUE)], fields["trail"][0] = 1, index_of(TRUE)
         super().__init__(refutation, Block(**fields | {"booleans": booleans, "trail_size": 1}, **HELPERS), before, seed)
         self._headroom, self._grid = _FIRST_HEADROOM, 1
-        self._stacks: Fields = {}
+        self._size_of_stacks = (0, 0)
         self._tables: Tables | None = None
         self._value: Fraction | None = None
         self._clauses = 0
@@ -133,8 +133,8 @@ class MatrixProver(Prover):
             self.refutation.end(TOO_FINE if tables.booleans <= len(self.state.trail) else OUT_OF_MEMORY)
             return
         weights = Weights.of(tables, within, is_closed, self._headroom)
-        if not self._stacks or 8 * self._stacks["cells"].itemsize != weights.bits:
-            self._stacks = history(formula.statement.nodes, weights.bits, len(tables.guards) + 100)
+        if self._size_of_stacks != (size := (tables.path_rows, weights.bits)):
+            self._size_of_stacks, self._stacks = size, history(*size, len(tables.guards) + 100)
         fields |= path_fields(formula, tables, weights, self._stacks, tables.booleans + 1)
         fields |= flow_fields(formula, tables, scale)
         self._flow, self.state = scale, self.state.replace(**fields, booleans=tables.booleans, propagated=0)

@@ -8,6 +8,8 @@ import numpy as np
 
 from graph_eval.certificates.fast import Lengths
 from graph_eval.certificates.plain import TRUE, Range
+from graph_eval.certificates.statement import Statement
+from graph_eval.graph.event_arcs import Arcs
 from graph_eval.graph.flow_kernel import UNLIMITED
 from graph_eval.proof.block import matrix
 from graph_eval.proof.learner.state import NONE, Fields, ints, longs
@@ -56,6 +58,21 @@ class Tables:
         is_pick = np.repeat(self.branches[:, 0] <= formula.last_pick, 2)
         self.side_arcs = np.where(is_pick, len(guards), self.first_arc[self.sides])
         self.subjects = self._subjects(formula)
+        #: The arcs between the rows of the matrix, the number of those, and how many the search needs.
+        self.path_arcs, self.path_rows, self.active_rows = self._without_free_ends(formula.statement)
+
+    def _without_free_ends(self, statement: Statement) -> tuple[Arcs, int, int]:
+        """An end that only its own start and a price move needs no row: a path leaves it as early as it can."""
+        arcs, is_hard, leader = self.arcs, self.prices == 0, np.arange(statement.nodes)
+        paid_for, delay = np.isin(leader, arcs.head[~is_hard]), np.zeros(statement.nodes, arcs.lag.dtype)
+        is_only_way_in = is_hard & (np.bincount(arcs.head[is_hard], minlength=statement.nodes)[arcs.head] == 1)
+        is_certain = (self.guards == index_of(TRUE)) & (arcs.height == 0)
+        ways = arcs.select(is_only_way_in & is_certain & paid_for[arcs.head] & ~paid_for[arcs.tail])
+        leader[ways.head], delay[ways.head] = ways.tail, ways.lag
+        has_row = leader == np.arange(statement.nodes)
+        row = (has_row.cumsum() - 1)[leader]
+        moved = Arcs(row[arcs.tail], row[arcs.head], arcs.lag + delay[arcs.tail] - delay[arcs.head], arcs.height)
+        return moved, int(has_row.sum()), int(has_row[: statement.active_nodes].sum())
 
     def _subjects(self, formula: Formula) -> Any:
         """The node that each literal's arc leads to. A pick has that of its hold, and the others share a spare one."""
@@ -77,8 +94,8 @@ class Weights(NamedTuple):
     @classmethod
     def of(cls, tables: Tables, within: Range, is_closed: bool, headroom: int) -> "Weights":
         """The grid leaves room for paths of ``headroom`` cycles. It is exact if that fits."""
-        numerators, denominator, is_strict = Lengths.of(tables.arcs.lag, tables.arcs.height, within)
-        is_hard, is_stretched = tables.prices == 0, within.is_stretched & (tables.arcs.lag < 0)
+        numerators, denominator, is_strict = Lengths.of(tables.path_arcs.lag, tables.path_arcs.height, within)
+        is_hard, is_stretched = tables.prices == 0, within.is_stretched & (tables.path_arcs.lag < 0)
         span = 2 * headroom * max(int(within.high * denominator), *numerators[is_hard], 1)
         step = Fraction(math.gcd(*numerators[is_hard & ~is_stretched]) or 1)
         if tables.prices.any() and span > ceiling(16) * step and 2 * headroom * _FEWEST_STEPS < ceiling(16):
@@ -109,11 +126,11 @@ def history(nodes: int, bits: int, arcs: int) -> Fields:
 
 
 def path_fields(formula: Formula, tables: Tables, weights: Weights, stacks: Fields, levels: int) -> Fields:
-    nodes, count, stride, most = formula.statement.nodes, len(tables.guards), stacks["stride"], ceiling(weights.bits)
+    nodes, count, stride, most = tables.path_rows, len(tables.guards), stacks["stride"], ceiling(weights.bits)
     top = np.arange(nodes) * (stacks["depth"] * stride + _LANES)
     stacks["cells"][top[:, None] + np.arange(stride)] = ~most
     stacks["cells"][top + np.arange(nodes)] = 0
-    tail, head, weight = (np.append(column, 0) for column in (tables.arcs.tail, tables.arcs.head, weights.values))
+    tail, head, weight = (np.append(column, 0) for column in (*tables.path_arcs[:2], weights.values))
     most_back = np.clip(-weight, ~most, most)
     most_back[count] = most
 
@@ -130,9 +147,8 @@ def path_fields(formula: Formula, tables: Tables, weights: Weights, stacks: Fiel
 
     steps = 2 * float(weights.per_tick)
     return stacks | {
-        "all_nodes": nodes,
         "nodes": nodes,
-        "active_nodes": formula.statement.active_nodes,
+        "active_nodes": tables.active_rows,
         "words": stride // _LANES,
         "ceiling": most,
         "is_new": 1,
@@ -239,6 +255,9 @@ def flow_fields(formula: Formula, tables: Tables, scale: FlowScale | None) -> Fi
         "shortest": shortest,
         "longest": longest,
         "cutoff": cutoff,
+        "flow_nodes": nodes,
+        "flow_tail": np.append(tables.arcs.tail[:count], 0).astype(np.int32),
+        "flow_head": np.append(tables.arcs.head[:count], 0).astype(np.int32),
         "lag": np.append(tables.arcs.lag[:count] * grid, 0).astype(np.int64),
         "height": np.append(tables.arcs.height[:count], 0),
         "capacity": np.where(tables.prices > 0, tables.prices * factor, UNLIMITED)[:count],
