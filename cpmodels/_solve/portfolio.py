@@ -32,7 +32,7 @@ class Phase(NamedTuple):
 
 
 class Portfolio:
-    """The first of several workers leads: it gives all its time to the proof. The others also search."""
+    """One of several workers leads: all its time goes to the proof, by CP-SAT if that runs. The others search too."""
 
     def __init__(self, stage: Stage[Any], solvers: Solvers) -> None:
         self._stage, self._solvers, self._settings = stage, solvers, stage.settings
@@ -65,37 +65,42 @@ class Portfolio:
     def _phases(self, worker: int, search: Search) -> Iterator[Phase]:
         """A proof out of reach gives way to raising the bound, and to the search for as long as even that fails."""
         settings, stage, is_near = self._settings, self._stage, self._proof_is_near
-        is_alone, prover, cpsat = settings.workers == 1, self._prover(worker), self._cpsat(worker)
+        prover, cpsat, searches = self._prover(worker), self._cpsat(worker), self._searches(worker, search)
+        beside_a_proof = searches if settings.improve and settings.method in ("auto", "graph") else {}
+        has_both, is_alone = self._solvers.prover and self._solvers.cpsat, settings.workers == 1
 
         def is_promising() -> bool:
             return is_near or stage.lower_bound > stage.first_bound
 
-        searches: Shares = {search: 1}
-        if self._solvers.neighbourhoods and worker < _MOST_PROVERS_IF_LARGE:
-            searches[SearchNeighbourhoods(stage, worker)] = 1
-        beside_a_proof = searches if settings.improve and settings.method in ("auto", "graph") else {}
         if prover and cpsat:
             # Most small shops are proved in less time than it takes to import CP-SAT.
             yield Phase(prover | beside_a_proof, seconds=TUNING.brief_seconds)
-        if worker == min(1, settings.workers - 1) if prover else worker == 0:
+        if cpsat and (prover or worker == 0):
             yield self._relaxation()
-        if worker == 0 and not is_alone:
-            yield Phase(prover | cpsat | beside_a_proof if prover or cpsat else {}, is_promising)
-            yield Phase(prover | cpsat)
-        elif prover or cpsat:
-            meanwhile = _scaled(prover, 1 if is_near else TUNING.sideline) | beside_a_proof if beside_a_proof else {}
+        if not is_alone and worker == (1 if has_both else 0):
+            proof = cpsat or prover
+            yield Phase(proof | beside_a_proof if proof else {}, is_promising)
+            yield Phase(proof)
+        elif beside_a_proof and (prover or cpsat) and self._search_comes_first():
+            meanwhile = _scaled(prover, 1 if is_near else TUNING.sideline) | _scaled(beside_a_proof, 1)
             seconds = self._preliminary_seconds() if is_alone or cpsat else None
-            # Beyond the least T of the paper's shop, the prover finds better orders sooner than any search.
-            if (stage.rules.shape.is_pairs and not isinstance(stage, CostStage)) or not (is_near and prover):
-                yield Phase(meanwhile, lambda: search.has_stalled and (is_promising() or not prover), seconds)
-            yield Phase(prover | cpsat | _scaled(beside_a_proof, TUNING.sideline if is_near else 1))
+            yield Phase(meanwhile, lambda: search.has_stalled and (is_promising() or not prover), seconds)
+        yield Phase(prover | cpsat | _scaled(beside_a_proof, TUNING.sideline if is_near else 1))
         yield Phase(searches)
 
+    def _search_comes_first(self) -> bool:
+        """In a small cell without choices, and for costs, the prover finds better orders sooner than any search."""
+        rules = self._stage.rules
+        is_search_strong = (rules.shape.is_pairs or bool(rules.choices)) and not isinstance(self._stage, CostStage)
+        return is_search_strong or not (self._proof_is_near and self._solvers.prover)
+
+    def _searches(self, worker: int, search: Search) -> Shares:
+        has_neighbourhoods = self._solvers.neighbourhoods and worker < _MOST_PROVERS_IF_LARGE
+        return {search: 1, SearchNeighbourhoods(self._stage, worker): 1} if has_neighbourhoods else {search: 1}
+
     def _prover(self, worker: int) -> Shares:
-        if not self._solvers.prover or worker >= (_MOST_PROVERS if self._proof_is_near else _MOST_PROVERS_IF_LARGE):
-            return {}
-        is_second_to_cpsat = self._solvers.cpsat and worker == 1
-        return {Prove(self._stage, self._targets): TUNING.sideline if is_second_to_cpsat else 1}
+        has_room = worker < (_MOST_PROVERS if self._proof_is_near else _MOST_PROVERS_IF_LARGE)
+        return {Prove(self._stage, self._targets): 1} if self._solvers.prover and has_room else {}
 
     def _cpsat(self, worker: int) -> Shares:
         """Beside the prover it has one thread. Otherwise the leader does what promises most, and the next the other."""
@@ -126,7 +131,8 @@ def _brief_search(stage: Stage[Any], search: Search) -> Phase:
     if stage.settings.iterations is not None:
         return Phase({search: 1})
     moves = TUNING.brief_moves_per_operation * stage.rules.size
-    seconds = min(TUNING.brief_seconds, stage.stop.remaining * TUNING.preliminary_share)
+    size = min(1, pair_count(stage.rules) / TUNING.pairs_for_prover)
+    seconds = min(TUNING.brief_seconds * size + 0.005, stage.stop.remaining * TUNING.preliminary_share)
     return Phase({search: 1}, lambda: search.has_stalled or search.iterations >= moves, seconds)
 
 
@@ -144,12 +150,11 @@ def run_phases(stage: Stage[Any], workers: list[list[Phase]]) -> None:
 def _work(stage: Stage[Any], phases: list[Phase]) -> None:
     for shares, until, seconds in phases:
         stop, spent = Until(stage.stop.within(seconds), until), dict.fromkeys(shares, 0.0)
-        first_slice = min(stage.stop.remaining, 60) * TUNING.preliminary_share / 2
         while (active := [each for each, share in shares.items() if share and not each.is_over]) and not stop:
             subsolver, began = min(active, key=lambda each: spent[each] / shares[each]), time.monotonic()
             is_cut_short = subsolver.restarts and len(active) > 1
             with _surviving_lack_of_memory(stage, subsolver):
-                subsolver.run(stop.within(max(first_slice, 2 * spent[subsolver])) if is_cut_short else stop)
+                subsolver.run(stop.within(max(TUNING.short_seconds, 2 * spent[subsolver])) if is_cut_short else stop)
             spent[subsolver] += time.monotonic() - began
 
 
