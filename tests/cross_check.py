@@ -4,6 +4,7 @@
 
 scales        shops and cells with times from 1e-6 to 1e12, of up to 1e15 ticks, and from floats;
               under `solve` and both open models
+solvers       the same shops on CP-SAT and HiGHS alone, with no start, so that each bound of theirs is tested
 language      cells that mix links, holds and places with the other fields, likewise
 flow          the least flow time of such cells
 certificates  the prover on larger shops, with each certificate verified
@@ -23,13 +24,20 @@ from itertools import permutations, product
 from pathlib import Path
 
 import cpmodels
+from cpmodels._models.cpsat import driver as cpsat
+from cpmodels._models.goal import Goal, SolverRun
+from cpmodels._models.milp import driver as milp
+from cpmodels._models.problem import Problem
 from graph_eval import Evaluator, InputError, Instance, Job, Operation, Setup
+from graph_eval.graph.shop_graph import ShopGraph
+from graph_eval.rules.rules import Rules
+from graph_eval.runtime.stopping import Stop
 from tests import cell_oracle as oracle
 from tests.cells import LANGUAGE, at_most_1e12, language_cell, oracle_accepts, order_of, random_plan
 from tests.shops import random_order
 
 MOST_ORDERS_FOR_BRUTE_FORCE, MOST_ORDERS_FOR_THE_ORACLE = 300, 3000
-SEEDS = {"scales": 20_000, "language": 5000, "flow": 1000, "certificates": 20_000}
+SEEDS = {"scales": 20_000, "solvers": 20_000, "language": 5000, "flow": 1000, "certificates": 20_000}
 UNITS = (Fraction(1, 10**6), 1, 10**3, 10**5, 10**7, 10**9, 10**10, 10**11, 10**12, 10**13, 1.0)
 METHODS = ("auto", "graph", "cpsat", "milp")
 SECONDS = 5
@@ -191,11 +199,45 @@ class Case:
         return "unproved, with the cause" if any("too large" in note for note in result.notes) else "out of time"
 
 
+def solvers_alone(shop, seed):
+    """No bound may be above the oracle's value, and a proof must end at that value."""
+    rng, least = random.Random(f"solvers {seed}"), oracle.least_cycle_time(shop)
+    minimised = rng.choice(["cycle_time", "cycle_time", "cost", "flow_time"]) if least else "cycle_time"
+    rules = Rules.of(shop, purpose="cost" if minimised == "cost" else "cycle_time")
+    graph, above_all = ShopGraph(rules), rules.time(rules.total + 1)
+    low = min(graph.lower_bound, above_all)
+    goal, expected = Goal(minimised, (low, above_all), above_all), least or above_all
+    if minimised != "cycle_time":
+        high, price = (
+            least * rng.choice([1, Fraction(5, 4), 2]),
+            Fraction(rng.choice([0, 0, 1, 7]) * (minimised == "cost")),
+        )
+        expected = oracle.least_cost(shop, high, price) if minimised == "cost" else oracle.least_flow_time(shop, high)
+        goal = Goal(minimised, (least, high), Fraction(expected) * 2 + least, price)
+    slack = 0 if minimised == "cycle_time" else 1e-7 * max(expected, float(least))
+
+    def found(order):
+        return graph.cycle_time_if_feasible(order) if minimised == "cycle_time" else None
+
+    for name, driver in {"CP-SAT": cpsat, "HiGHS": milp}.items():
+        bounds = [0]
+        run = SolverRun(Stop(SECONDS), found, bounds.append, seed=seed, variant=rng.choice([0, 0, 1, 2]))
+        if driver is cpsat and minimised == "cycle_time" and least:
+            cpsat.balance(Problem(rules), low, run)
+        ending = driver.minimise(Problem(rules), goal, run)
+        assert max(bounds) <= expected + slack, (name, goal, expected, max(bounds))
+        assert not ending.is_proved or max(bounds) >= expected - slack, (name, goal, expected, max(bounds))
+        is_close = max(bounds) >= expected - 1e-4 * max(expected, low)
+        yield name, "agree" if ending.is_proved or is_close else "refused" if ending.obstacle else "out of time"
+
+
 def outcomes(family, seed):
     """Pairs of a method and how it ended. Raises `AssertionError` if one is wrong."""
     if family == "certificates":
         with tempfile.TemporaryDirectory() as folder:
             return [("graph", outcome) for outcome in cross_check(mixed_shop(seed), seed, Path(folder, "proof"))]
+    if family == "solvers":
+        return list(solvers_alone(scaled_shop(seed), seed))
     if family == "flow":
         return list(Case(language_cell(f"flow {seed}"), seed, flow_time=True).outcomes(open_models=False))
     return list(Case(scaled_shop(seed) if family == "scales" else language_cell(seed), seed).outcomes())

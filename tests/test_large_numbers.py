@@ -56,6 +56,11 @@ def test_cpsat_can_be_stopped_while_it_raises_times_step_by_step():
     assert result.lower_bound <= case.expected * (1 + 1e-7)
 
 
+def test_a_ring_with_large_gaps_is_not_called_infeasible():
+    model = CpSatModel(scaled_shop(86), cycle_time=Fraction(1480000000564, 35), grid="1/70")
+    assert model.solve(warm_start=False, workers=1).cost == Fraction(1110000004497, 70)
+
+
 def test_the_search_survives_a_gain_within_its_rounding():
     shop = scaled_shop(58)
     assert cpmodels.solve(shop, "tabu", iterations=2000, workers=1).cycle_time >= oracle.least_cycle_time(shop)

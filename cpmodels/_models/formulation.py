@@ -183,6 +183,24 @@ class Formulation(ABC):
             self.require(self.time[root] >= 0)
             self.require(self.time[root] <= self.period)
 
+    def _add_slots(self) -> None:
+        for index, (_, take, release, holds, _) in enumerate(self.problem.slots):
+            taken, released, delays = self.time[take], self.time[release], {hold.delay for hold in holds}
+            if (shift := self._move_into_window(index)) is not None:
+                length = self._constant(released - taken)
+                taken = self.bounded(taken - shift)
+                released = self.bounded(released - shift) if length is None else taken + length
+            if len(delays) > 1:
+                released = self.bounded(released + sum(self.ticks(h.delay) * self.choices.count(h.when) for h in holds))
+            elif delays != {0}:
+                released = released + self.ticks(delays.pop())
+            self.taken.append(taken)
+            self.released.append(released)
+
+    def _constant(self, expression: Any) -> int | None:
+        """The value of an expression without variables, for a solver that gains by knowing it."""
+        return None
+
     def _move_into_window(self, index: int) -> Any:
         """The time by which a slot is moved back, or None if it never is."""
         problem, slot = self.problem, self.problem.slots[index]

@@ -18,6 +18,7 @@ from cpmodels._open.attempts import Attempts, Found, Task
 from cpmodels._open.changes import Changes, Row, sharing_row
 from cpmodels._open.reductions import OpenReductions, valid_reductions
 from cpmodels._open.stages import Stages
+from cpmodels._result.assumptions import assumptions
 from cpmodels._result.question import Question
 from cpmodels._result.result import Result, StepHandle
 from cpmodels._solve.solve import solve
@@ -311,7 +312,7 @@ class OpenModel(ABC):
         bound = best.objective if best.status == "optimal" else None if best.status == "infeasible" else best.bound
         scope = [f"The status and the bound hold for schedules {best.scope}; see {self._limits}."] * bool(best.scope)
         notes = [*scope, *notes, *([self._note_on_objective()] if changes.objective and best.schedule else [])]
-        return Result(
+        result = Result(
             self.instance,
             self._method,
             best.status,
@@ -328,6 +329,7 @@ class OpenModel(ABC):
             scope=best.scope,
             constraints=changes.texts(self._problem),
         )
+        return replace(result, notes=(*result.notes, *assumptions(result, self._graph, False)))
 
     def _last_values(self) -> Any:
         if self._solution is None:

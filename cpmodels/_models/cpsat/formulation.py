@@ -139,20 +139,9 @@ class CpSatFormulation(Formulation):
     def _at_most(self, duration: int) -> int:
         return self.width if duration == self.rules.no_limit else min(duration, self.width)
 
-    def _add_slots(self) -> None:
-        for index, slot in enumerate(self.problem.slots):
-            taken, released = self.time[slot.take], self.time[slot.release]
-            delays = {hold.delay for hold in slot.holds}
-            if (shift := self._move_into_window(index)) is not None:
-                length = _constant(released - taken)
-                taken = self.bounded(taken - shift)
-                released = self.bounded(released - shift) if length is None else taken + length
-            if len(delays) > 1:
-                released = self.bounded(released + sum(h.delay * self.choices.count(h.when) for h in slot.holds))
-            elif delays != {0}:
-                released = released + delays.pop()
-            self.taken.append(taken)
-            self.released.append(released)
+    def _constant(self, expression: Any) -> int | None:
+        flat = cp_model.FlatIntExpr(expression)
+        return None if flat.vars else flat.offset
 
     def _add_cyclic_window(self, resource: int) -> None:
         """Constraint (8): a resource ends one round of its holds before it starts the next."""
@@ -220,7 +209,7 @@ class CpSatFormulation(Formulation):
         intervals = []
         for use in uses:
             taken, released = self.time[use.take], self.time[use.release] + use.delay
-            length = _constant(released - taken)
+            length = self._constant(released - taken)
             if length is None:
                 least = 0 if use.when else self.rules.least_length(self.rules.holds[use.holds[0]])
                 length = self.model.new_int_var(least, max(least, self.width), "")
@@ -308,8 +297,3 @@ def fits_in_64_bits(problem: Problem, width: int, weights: int = 1) -> bool:
         len(rules.owners) + 2 * len(problem.demands) + sum(3 * len(rules.resources[k].holds) for k in problem.pools)
     )
     return (width + rules.lag_total) * (4 * variables + max(factors) + weights + 8) < 2**62
-
-
-def _constant(expression: Any) -> int | None:
-    flat = cp_model.FlatIntExpr(expression)
-    return None if flat.vars else flat.offset

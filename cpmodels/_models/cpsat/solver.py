@@ -13,10 +13,8 @@ from graph_eval.runtime.stopping import Stop
 
 #: A search may move a time by one tick for each conflict. With a longer T than this, it would never end.
 MOST_TICKS_TO_CREEP_THROUGH = 20_000
-# The presolve is known to give false bounds from about 4e9 on (google/or-tools#5293).
-_LARGEST_NUMBER_TO_PRESOLVE = 2**30
-# This propagator cannot be stopped while it raises the times of a cycle step by step, which on wide ranges takes hours.
-_LARGEST_FOR_THE_NEW_PROPAGATOR = 2**26
+# Three parts of CP-SAT fail on large numbers, and are off well below those.
+_LARGEST_SAFE_NUMBER = 2**27
 # With more workers than this, CP-SAT's own portfolio has enough of the searches that prove something here.
 _MOST_WORKERS_TO_ASSIGN = 4
 _MOST_VALUES_OF_A_COUNT = 1000
@@ -128,12 +126,17 @@ def _new_solver(tuning: Tuning) -> cp_model.CpSolver:
     # We bring our own Booleans for the pairs.
     parameters.use_precedences_in_disjunctive_constraint = False
     parameters.use_sat_inprocessing = False
+    is_small = tuning.largest <= _LARGEST_SAFE_NUMBER
+    # This part of the presolve gives false bounds from about 4e9 on (google/or-tools#5293).
     parameters.presolve_inclusion_work_limit = 0
-    if not tuning.presolves or tuning.largest > _LARGEST_NUMBER_TO_PRESOLVE:
+    # With the LP, this calls feasible models infeasible from about 2e9 on.
+    parameters.auto_detect_greater_than_at_least_one_of = is_small
+    if not (tuning.presolves and is_small):
         # Where the ranges are tight, each of these costs more time than it saves.
         parameters.cp_model_presolve = False
         parameters.cp_model_probing_level = parameters.symmetry_level = parameters.transitive_precedences_work_limit = 0
-    parameters.new_linear_propagation = tuning.search != "clauses" and tuning.largest <= _LARGEST_FOR_THE_NEW_PROPAGATOR
+    # This cannot be stopped while it raises the times of a cycle step by step, which on wide ranges takes hours.
+    parameters.new_linear_propagation = tuning.search != "clauses" and is_small
     parameters.optimize_with_core = tuning.search == "cores"
     # The LP is what sees the cost of a partial order. Its cuts are weak here, and slow.
     parameters.linearization_level, parameters.cut_level = 2 if tuning.search == "lp" else 0, 0

@@ -61,6 +61,10 @@ class MilpFormulation(Formulation):
         self.period, self.longest, self.reach = model.cycle_time, model.big_m, self._reach()
         self.window, self.duration = dict(model.window.items()), list(model.duration.values())
 
+        for (one, other), first in model.before.items():
+            self.before[one, other] = first
+            self.before[other, one] = model.after[one, other] if (one, other) in model.after else 1 - first
+
         self._add_events()
         self._add_routes_and_arcs()
         self._add_slots()
@@ -175,17 +179,6 @@ class MilpFormulation(Formulation):
             return self.end(tail) + self.ticks(arc.lag) <= self.start(head) + arc.height * m.cycle_time
 
         self._add_arcs(others)
-
-    def _add_slots(self) -> None:
-        for index, (_, take, release, holds, _) in enumerate(self.problem.slots):
-            shift, delay = self._move_into_window(index), self.ticks(holds[0].delay)
-            if any(hold.delay != holds[0].delay for hold in holds):
-                delay = sum(self.ticks(hold.delay) * self.choices.count(hold.when) for hold in holds)
-            self.taken.append(self.time[take] - (0 if shift is None else shift))
-            self.released.append(self.time[release] + delay - (0 if shift is None else shift))
-        for (one, other), first in self.model.before.items():
-            self.before[one, other] = first
-            self.before[other, one] = self.model.after[one, other] if (one, other) in self.model.after else 1 - first
 
     def _add_cyclic_windows(self) -> None:
         """Constraint (8), tightened: the window also holds all that comes before a slot, and all after it."""

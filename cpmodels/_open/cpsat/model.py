@@ -1,6 +1,7 @@
 """The CP-SAT model, open for the user's own constraints."""
 
 import contextlib
+import copy
 import math
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
@@ -11,6 +12,7 @@ from ortools.sat.python import cp_model
 from cpmodels._files.content import suffix_among
 from cpmodels._files.files import PathLike, warn, write_atomically
 from cpmodels._models.cpsat.formulation import CpSatFormulation, fits_in_64_bits
+from cpmodels._models.cpsat.implied import spell_out_shifts
 from cpmodels._models.cpsat.solver import set_parameters
 from cpmodels._models.frame import longest_span, open_frame
 from cpmodels._models.goal import cost_weights
@@ -164,7 +166,9 @@ class CpSatModel(OpenModel):
         """Write the model as it now stands, as a text protobuf. Our own objective is scaled to the shop's units."""
         suffix_among(path, (".pbtxt",))
         task = self._task()
-        model = self._attempts(task).safe_model
+        shop = copy.copy(self._shop)
+        shop.model = model = self._attempts(task).safe_model
+        spell_out_shifts(shop)
         if not task.changes.objective:
             model.proto.objective.scaling_factor = float(self._worths[self._reader.objective_text()])
         comment = f"# A CpModelProto. Its variables count ticks of {self.grid} time units.\n"
