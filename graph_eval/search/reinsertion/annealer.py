@@ -47,6 +47,7 @@ _MOST_DEMANDS_TO_FINISH, _OUTRUN = 300, 0.99
 # Up to this many demands, the first run builds its own start if the best order is this far above the bound.
 _MOST_DEMANDS_TO_BUILD, _POOR = 1000, 2
 
+_FRESH=2
 
 class Reinserter:
     """An annealer, which begins once the shop is laid out."""
@@ -108,7 +109,7 @@ class _Annealer:
             last_work = state["work"] + _LONGEST_SLICE
             if all(state["work"] < last_work for _ in self._building):
                 self._building = None
-                if state["value"] > to_beat:
+                if state["value"] > to_beat and self.runs == 1:
                     self._run_end = 0.0
         self._own_best = min(self._own_best, state["value"])
         found = self._exact_best() if state["best"] < to_beat else None
@@ -121,7 +122,8 @@ class _Annealer:
         self._run_end = self._state["work"] + self._run_length
         self._network, self._state["value"] = self._layout.network(), math.inf
         may_build = not self.runs and self._size <= _MOST_DEMANDS_TO_BUILD
-        if best is None or (may_build and best.value > _POOR * self._graph.lower_bound):
+        is_fresh = self._size <= _MOST_DEMANDS_TO_FINISH and self.runs % _FRESH == _FRESH - 1
+        if best is None or is_fresh or (may_build and best.value > _POOR * self._graph.lower_bound):
             self._building = self._build(effort=_BUILDING_EFFORT * (1 + min(self.runs, 20)))
         elif not self._load(best):
             self._network = self._layout.network()
