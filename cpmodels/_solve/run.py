@@ -33,7 +33,7 @@ from graph_eval.runtime.loading import WarmUp, load
 from graph_eval.runtime.stopping import Stop, collector_paused
 from graph_eval.search.choice import first_order
 from graph_eval.search.costs import CostGoal
-from graph_eval.search.serial import serial_order
+from graph_eval.search.orders import serial_order
 from graph_eval.shop.order import OrderLike
 
 # Finishing a result takes about this many times as long as preparing the graph, on any computer, and longer if

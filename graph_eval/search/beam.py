@@ -17,8 +17,8 @@ from graph_eval.runtime.stopping import Stop
 from graph_eval.search import beam_kernel as kernel
 from graph_eval.search.beam_kernel import Routes, States, Successors
 from graph_eval.search.common_kernel import NONE
+from graph_eval.search.parallel import Progress
 from graph_eval.search.protocol import Found
-from graph_eval.search.team import Progress
 from graph_eval.shop.order import Order
 
 # A run keeps this many states over all its levels, and lists this many successors on one, in about 100 MB.

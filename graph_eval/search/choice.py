@@ -8,24 +8,21 @@ import numpy as np
 from graph_eval.graph.plain_graph import PlainGraph
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
-from graph_eval.search.balancing import balanced_options, chosen_machines
 from graph_eval.search.beam import BeamSearcher, has_blocking_view
-from graph_eval.search.dispatch import most_work_remaining
-from graph_eval.search.no_wait.searcher import NoWaitSearcher
-from graph_eval.search.no_wait.view import NoWaitView, has_no_wait_view, is_whole_shop
-from graph_eval.search.plain_searcher import PlainSearcher
-from graph_eval.search.plain_view import dispatched, has_plain_view, plain_view
+from graph_eval.search.no_wait.searcher import NoWaitSearcher, NoWaitView, has_no_wait_view, is_whole_shop
+from graph_eval.search.orders import most_work_remaining, serial_order
+from graph_eval.search.parallel import ParallelSearch, Searcher, TimeSharing
+from graph_eval.search.plain_searcher import PlainSearcher, dispatched, has_plain_view, plain_view
 from graph_eval.search.population import Population
+from graph_eval.search.preparation import balanced_options, chosen_machines
 from graph_eval.search.protocol import Report, Search
 from graph_eval.search.reinsertion.annealer import Reinserter
 from graph_eval.search.reinsertion.network import Layout
-from graph_eval.search.serial import serial_order
-from graph_eval.search.team import Relay, Searcher, Team
 from graph_eval.search.timetabling.searcher import Timetabler
 from graph_eval.shop.order import Order
 
 # In operations. Timetables pay from the first size on, and reinsertion up to the second.
-_LARGE, _MOST_TO_REINSERT = 150, 5000
+_LARGE, _MOST_TO_REINSERT = 150, 3000
 
 
 def first_order(graph: ShopGraph) -> Order | None:
@@ -55,7 +52,9 @@ def search_for(
     if isinstance(graph, PlainGraph):
         assert start is not None
         return Population(graph, start, seed=seed, workers=workers, iterations=iterations, report=report)
-    return Team(graph, start, _searchers(graph), seed=seed, workers=workers, iterations=iterations, report=report)
+    return ParallelSearch(
+        graph, start, _searchers(graph), seed=seed, workers=workers, iterations=iterations, report=report
+    )
 
 
 def needs_reinsertion(rules: Rules) -> bool:
@@ -88,4 +87,4 @@ def _searchers(graph: ShopGraph) -> Callable[[np.random.Generator], Searcher]:
     if has_blocking_view(rules):
         kinds.append(partial(BeamSearcher, graph))
     # A short search may end after its first searcher, so their sequence is drawn by lot.
-    return lambda generator: Relay(*(kinds[kind](generator) for kind in generator.permutation(len(kinds))))
+    return lambda generator: TimeSharing(*(kinds[kind](generator) for kind in generator.permutation(len(kinds))))

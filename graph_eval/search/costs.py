@@ -12,7 +12,7 @@ from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.runtime.stopping import Stop
 from graph_eval.search.choice import search_for
 from graph_eval.search.orders import random_order, relinked
-from graph_eval.search.walk import walk
+from graph_eval.search.population import walk
 from graph_eval.shop.order import Order
 
 # After this many steps without a gain, the search jumps: back to the best plan, or far away.

@@ -2,19 +2,26 @@
 
 import math
 import threading
+from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from graph_eval.graph.kernel_layout import Ints
+from graph_eval.graph.kernel_layout import Ints, Links
 from graph_eval.graph.plain_graph import PlainGraph
-from graph_eval.runtime.stopping import Stop
+from graph_eval.runtime.stopping import WORK_PER_SLICE, Stop
+from graph_eval.search import walk_kernel as kernel
+from graph_eval.search.moves_kernel import Paths, load
 from graph_eval.search.orders import distance, random_order, relinked
 from graph_eval.search.protocol import Found, Report
-from graph_eval.search.walk import walk
 from graph_eval.shop.order import Order
 
+_SETTLING_ROUNDS = 12
+# A reversed pair is tabu for between one and two tenures. Below 4 the search goes round in circles.
+_TENURES = (4, 7)
+# The farthest that an operation moves. With setups every pair within a block is a move, so there are many more.
+_REACH, _REACH_WITH_SETUPS = 24, 8
 # The first epoch's members, and its moves without gain per operation. Both grow with each epoch.
 _FIRST_SIZE, _FIRST_PATIENCE, _GROWTH = 5, 10, 1.5
 _MOST_MEMBERS, _LAST_EPOCH_TO_GROW = 30, 8
@@ -25,6 +32,42 @@ _RADIUS = 0.3
 _CONVERGING_SHARE = 0.2
 # Beyond these sizes a run would outlast any usual time limit, or spend all of it on the way down from a random order.
 _MOST_OPERATIONS_FOR_PATIENCE, _MOST_OPERATIONS_FOR_RANDOM_STARTS = 2000, 1000
+
+
+def walk(
+    graph: PlainGraph,
+    start: Ints,
+    generator: np.random.Generator,
+    stop: Stop,
+    *,
+    patience: int,
+    budget: float,
+    target: Fraction,
+    report: Callable[[Fraction, Ints], None] | None = None,
+) -> tuple[Fraction, Ints, int]:
+    """Search until ``patience`` moves bring no gain. Returns the best T, its order and the number of moves."""
+    shop, scale, workspace = graph.shop, graph.rules.scale, graph.workspace
+    links, paths = Links.allocate(shop), Paths.allocate(shop, int(generator.integers(2**63)))
+    state = kernel.Walk.allocate(shop)
+    best, best_order = graph.flat_cycle_time(start), start
+    counts = state.counts
+    counts[kernel.TENURE] = generator.integers(*_TENURES)
+    counts[kernel.REACH] = _REACH_WITH_SETUPS if shop.has_setups else _REACH
+    state.values[:] = float(best * scale)
+    load(shop, start, links, paths)
+    kernel.settle_windows(shop, links, paths, float(best * scale), _SETTLING_ROUNDS)
+    at_once = max(1, WORK_PER_SLICE // (shop.operations + 100) // (8 if shop.has_setups else 1))
+    while best > target and not stop:
+        done, last_gain = int(counts[kernel.ITERATION]), int(counts[kernel.LAST_GAIN])
+        steps = int(min(at_once, budget - done, last_gain + patience - done))
+        if steps <= 0:
+            break
+        kernel.tabu_steps(shop, links, paths, state, workspace.table, workspace.policy, steps, float(target * scale))
+        if counts[kernel.LAST_GAIN] > last_gain and (value := graph.flat_cycle_time(state.best)) < best:
+            best, best_order = value, state.best.copy()
+            if report:
+                report(best, best_order)
+    return best, best_order, int(counts[kernel.ITERATION])
 
 
 class _Member(NamedTuple):

@@ -12,15 +12,14 @@ from graph_eval.runtime.stopping import Stop
 from graph_eval.search.beam import BeamSearcher, has_blocking_view
 from graph_eval.search.choice import needs_reinsertion, needs_timetables
 from graph_eval.search.makespan import MakespanSearch
-from graph_eval.search.no_wait.searcher import NoWaitSearcher
-from graph_eval.search.no_wait.view import NoWaitView, has_no_wait_view
+from graph_eval.search.no_wait.searcher import NoWaitSearcher, NoWaitView, has_no_wait_view
 from graph_eval.search.orders import relinked
-from graph_eval.search.plain_view import has_plain_view
+from graph_eval.search.plain_searcher import has_plain_view
+from graph_eval.search.population import walk
 from graph_eval.search.protocol import Found
 from graph_eval.search.reinsertion.annealer import Reinserter
 from graph_eval.search.reinsertion.network import Layout
 from graph_eval.search.timetabling.searcher import Timetabler
-from graph_eval.search.walk import walk
 
 
 def warm_up_plain_searches() -> None:

@@ -9,11 +9,11 @@ from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.stopping import Stop
 from graph_eval.search.common_kernel import NONE
+from graph_eval.search.parallel import Progress
 from graph_eval.search.protocol import Found
 from graph_eval.search.reinsertion.kernel import anneal as kernel
 from graph_eval.search.reinsertion.kernel.layout import MOST_AT_ONCE, RUIN, SLOT, Journal, Labels, Tree
 from graph_eval.search.reinsertion.network import Layout
-from graph_eval.search.team import Progress
 
 # The kinds of ruin: how many stretches of how many demands, whether they come back in one batch or piece by piece,
 # and the trials for each demand.
@@ -42,34 +42,15 @@ _FIRST_SLICE, _LONGEST_SLICE, _SLICES_PER_RUN = 20_000, 250_000, 8
 _WORK_PER_ITERATION = 50
 # An order is built with this many trials for each demand. Where a piece does not fit, T grows by this factor.
 _BUILDING_EFFORT, _WIDENING = 3, 1.1
-# With more demands a run is long, so it ends once another search has a T below this share of its own best.
-_MOST_DEMANDS_TO_FINISH, _OUTRUN = 300, 0.99
+# Up to this many demands, every other run builds its own start. With more a run is long, so it ends once another
+# search has a T below this share of its own best.
+_SMALL, _OUTRUN = 300, 0.99
 # Up to this many demands, the first run builds its own start if the best order is this far above the bound.
 _MOST_DEMANDS_TO_BUILD, _POOR = 1000, 2
 
-_FRESH=2
 
 class Reinserter:
-    """An annealer, which begins once the shop is laid out."""
-
-    def __init__(self, graph: ShopGraph, layout: Layout, generator: np.random.Generator) -> None:
-        self._graph, self._layout, self._generator = graph, layout, generator
-        self._annealer: _Annealer | None = None
-
-    @property
-    def runs(self) -> int:
-        return self._annealer.runs if self._annealer else 0
-
-    def advance(self, best: Found | None, iterations: float, stop: Stop) -> Progress:
-        if self._annealer is None:
-            if not self._layout.finish(stop):
-                return Progress(None, 0)
-            self._annealer = _Annealer(self._graph, self._layout, self._generator)
-        return self._annealer.advance(best, iterations, stop)
-
-
-class _Annealer:
-    """Runs that each cool down from the best order known. An easy shop ends early, and a hard one gets long runs."""
+    """Runs that cool down from the best order or a new one. An easy shop ends early, and a hard one gets long runs."""
 
     def __init__(self, graph: ShopGraph, layout: Layout, generator: np.random.Generator) -> None:
         self._graph, self._layout, self._generator = graph, layout, generator
@@ -97,7 +78,7 @@ class _Annealer:
     def advance(self, best: Found | None, iterations: float, stop: Stop) -> Progress:
         state, trials, work = self._state, int(self._state["trials"]), int(self._state["work"])
         to_beat = state["best"] = math.inf if best is None else float(best.value * self._graph.rules.scale)
-        is_outrun = self._size > _MOST_DEMANDS_TO_FINISH and to_beat < _OUTRUN * self._own_best
+        is_outrun = self._size > _SMALL and to_beat < _OUTRUN * self._own_best
         if self._building is None and (state["work"] >= self._run_end or state["value"] == math.inf or is_outrun):
             self._begin_run(best)
             self._own_best = to_beat
@@ -122,7 +103,7 @@ class _Annealer:
         self._run_end = self._state["work"] + self._run_length
         self._network, self._state["value"] = self._layout.network(), math.inf
         may_build = not self.runs and self._size <= _MOST_DEMANDS_TO_BUILD
-        is_fresh = self._size <= _MOST_DEMANDS_TO_FINISH and self.runs % _FRESH == _FRESH - 1
+        is_fresh = self._size <= _SMALL and self.runs % 2
         if best is None or is_fresh or (may_build and best.value > _POOR * self._graph.lower_bound):
             self._building = self._build(effort=_BUILDING_EFFORT * (1 + min(self.runs, 20)))
         elif not self._load(best):

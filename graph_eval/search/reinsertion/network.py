@@ -1,7 +1,6 @@
 """The rules of any shop, laid out as the records that the kernels work on; and the way between those and orders."""
 
 import math
-import threading
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate, zip_longest
@@ -14,9 +13,8 @@ from graph_eval.graph.kernel_layout import Floats
 from graph_eval.rules.load import demands
 from graph_eval.rules.rules import Rules
 from graph_eval.rules.structure import Condition, EventHold, Pick, end_of, start_of
-from graph_eval.runtime.stopping import Stop
 from graph_eval.search.common_kernel import NONE, Records
-from graph_eval.search.pieces import durations_of, gap_tables, piece_numbers, ring_of_rotations
+from graph_eval.search.preparation import durations_of, gap_tables, piece_numbers, ring_of_rotations
 from graph_eval.search.reinsertion.kernel.layout import ARC, CASE, DEMAND, HOLD, PICK, RESOURCE, SLOT, Network
 from graph_eval.shop.order import Order
 
@@ -33,7 +31,7 @@ class _Link(NamedTuple):
 
 
 class Layout:
-    """Built once for a shop. Once it is finished, each walk takes its own copy of the empty network."""
+    """Built once for a shop. Each walk takes its own copy of the empty network."""
 
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
@@ -63,12 +61,7 @@ class Layout:
         self._least = _least_durations(rules)
         self._node, self._offset = self._merge_events()
         self._picks: list[tuple[int, int, int]] = []
-        self._stages, self._lock = self._build(), threading.Lock()
-
-    def finish(self, stop: Stop) -> bool:
-        """Go on with laying out the network, which takes seconds on a very large shop. Returns whether it is ready."""
-        with self._lock:
-            return not any(stop for _ in self._stages)
+        self._network = self._build()
 
     @property
     def gate(self) -> int:
@@ -167,11 +160,8 @@ class Layout:
         varying = [(link, weakest.pop(link, -math.inf), cases) for (link, _), cases in stronger.items()]
         return varying + [(link, lag, []) for link, lag in weakest.items()]
 
-    def _build(self) -> Iterator[None]:
-        """Pauses between its stages."""
-        yield
+    def _build(self) -> Network:
         links = self._links()
-        yield
         # Rows 2i and 2i + 1 are the two directions of link i. Those of the demands' rings follow.
         owners, rows = [], []
         for (tail, head, height), lag, _ in links:
@@ -181,14 +171,12 @@ class Layout:
             ends = [self._node[holds[0].release], self._node[holds[0].take] + 1]
             owners += ends
             rows += [{"to": node, "lag": -math.inf, "demand": demand} for node in ends]
-        yield
         arcs = _records(ARC, rows)
         arcs["owner"] = owners
         by_owner = np.argsort(owners, kind="stable")
         places = np.argsort(by_owner).reshape(-1, 2).tolist()
         first_arc = np.searchsorted(np.sort(owners), np.arange(max(self._node) + 3)).astype(np.uint32)
 
-        yield
         cases: list[list[dict[str, float]]] = [[] for _ in self._groups]
         for (_, weakest, stronger), (arc_out, arc_in) in zip(links, places, strict=False):
             for lag, when in stronger:
@@ -198,14 +186,11 @@ class Layout:
                     cases[self._deciders[pick.choice]].append(case)
         gaps, gap_rows = gap_tables(self.rules)
         holds_table = list(map(self._hold, self._holds, self._demand_of, (gap_rows[h] for h in self._in_rules)))
-        yield
-        holds_records = _records(HOLD, holds_table)
-        yield
-        self._network = Network(
+        return Network(
             first_arc,
             arcs[by_owner],
             _records(DEMAND, list(self._demands(places[len(links) :], list(map(len, cases))))),
-            holds_records,
+            _records(HOLD, holds_table),
             _records(RESOURCE, list(self._resources())),
             _records(CASE, [case for of_demand in cases for case in of_demand]),
             np.array(self._picks, PICK),

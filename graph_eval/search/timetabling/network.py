@@ -12,7 +12,7 @@ from graph_eval.graph.kernel_layout import Floats, Ints
 from graph_eval.rules.rules import Rules
 from graph_eval.rules.structure import Condition, ResourceRules
 from graph_eval.search.common_kernel import NONE, Records, records
-from graph_eval.search.pieces import durations_of, gap_tables, ring_of_rotations
+from graph_eval.search.preparation import durations_of, gap_tables, ring_of_rotations
 from graph_eval.search.timetabling.kernel import layout
 from graph_eval.search.timetabling.kernel.layout import ENDLESS, PROFILE, QUEUE, RING, Network, Timetable
 from graph_eval.shop.order import Order

@@ -6,9 +6,9 @@ import numpy as np
 
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.runtime.stopping import Stop
-from graph_eval.search.balancing import balanced_options
+from graph_eval.search.parallel import Progress
+from graph_eval.search.preparation import balanced_options
 from graph_eval.search.protocol import Found
-from graph_eval.search.team import Progress
 from graph_eval.search.timetabling.kernel.layout import ENDLESS, Walk
 from graph_eval.search.timetabling.kernel.passes import GREEDILY, LONGEST_STEP, make_passes
 from graph_eval.search.timetabling.network import layout_of

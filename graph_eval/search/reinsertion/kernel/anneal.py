@@ -1,7 +1,7 @@
 """Simulated annealing over rounds of ruin and recreate.
 
 A round draws the T that it would accept before it starts. So the search for slots works at a fixed T, at which most
-of them are ruled out at a glance.
+of them are ruled out at once.
 """
 
 import numpy as np

@@ -15,7 +15,7 @@ from graph_eval.shop.order import Order
 
 # The search has not settled before this many iterations for each pair of operations.
 _ITERATIONS_TO_SETTLE = 20
-# The favourite of a relay gets this many times the iterations of another searcher.
+# The searcher that last found a better order gets this many times the iterations of another on its thread.
 _FAVOUR = 4
 
 
@@ -37,7 +37,7 @@ class Searcher(Protocol):
         """Search for a short while, and for about this many iterations at most."""
 
 
-class Relay:
+class TimeSharing:
     """Searchers that share one thread. The one that last found a better order gets most of the iterations."""
 
     def __init__(self, *searchers: Searcher) -> None:
@@ -56,7 +56,7 @@ class Relay:
         return progress
 
 
-class Team:
+class ParallelSearch:
     """With a limit on the iterations the searchers take numbered turns, and turn t sees the results up to turn
     t - ``workers``. So the outcome does not depend on how fast each thread happens to be.
     """
