@@ -17,10 +17,10 @@ from graph_eval.search.timetabling.network import layout_of
 _WORK_PER_SLICE, _WORK_PER_ITERATION = 300_000, 50
 # Valuing an order exactly is slow. So it waits for this much work for each operation, unless the search ends.
 _WORK_PER_VALUATION = 1000
-# In mean durations: the temperature, and how far a block's key may move.
-_TEMPERATURE, _SPREAD = 0.1, 15
-# This many passes for each block count as one run.
-_PASSES_PER_RUN = 20
+# In mean durations: the temperature at the start and at the end of a run, and how far a block's key may move.
+_HOT, _COLD, _SPREAD = 0.08, 0.01, 8
+# A run has this many passes for each block.
+_PASSES_PER_RUN = 50
 
 
 class Timetabler:
@@ -37,16 +37,16 @@ class Timetabler:
         walk.keys[:] = walk.kept_keys[:] = -layout.work_left
         walk.choosing[:] = GREEDILY
         self._state = state = table.state[0]
-        mean_duration = max(1, sum(rules.least) / rules.size)
+        self._mean_duration = max(1, sum(rules.least) / rules.size)
         state["is_cyclic"], state["step"] = is_cyclic, LONGEST_STEP
-        state["temperature"], state["spread"] = _TEMPERATURE * mean_duration, _SPREAD * mean_duration
+        state["spread"], self._run_length = _SPREAD * self._mean_duration, _PASSES_PER_RUN * len(walk.keys)
         #: The makespan or the T of a best timetable that has yet to be valued.
         self._unvalued: float | None = None
         self._next_valuation = 0
 
     @property
     def runs(self) -> int:
-        return 1 + int(self._state["passes"]) // (_PASSES_PER_RUN * len(self._walk.keys))
+        return 1 + int(self._state["passes"]) // self._run_length
 
     def first(self) -> Found | None:
         """That of one pass."""
@@ -59,6 +59,7 @@ class Timetabler:
         if state["is_cyclic"]:
             state["lower_bound"] = max(1, math.ceil(self._graph.lower_bound * rules.scale))
             state["best"] = min(state["best"], float(best.value * rules.scale) if best else 2.0 * rules.total)
+        state["temperature"] = self._mean_duration * _HOT * (_COLD / _HOT) ** (state["passes"] / self._run_length % 1)
         work = int(min(_WORK_PER_SLICE, iterations * _WORK_PER_ITERATION))
         self._make_passes(work)
         # A cyclic search has nothing left to try at the least whole number of ticks.
