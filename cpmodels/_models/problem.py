@@ -276,6 +276,7 @@ class Problem:
 def pair_count(rules: Rules) -> int:
     """The size of a model: the pairs of holds on one resource, counted several times where gaps or places apply."""
     return sum(
-        math.comb(len(resource.holds), 2) * (_WEIGHT_OF_GAPS if resource.gaps is not None or resource.is_pool else 1)
+        math.comb(len(resource.holds), 2)
+        * (_WEIGHT_OF_GAPS if resource.gaps is not None or (resource.is_pool and resource.mixes) else 1)
         for resource in rules.resources
     )
