@@ -11,17 +11,27 @@ from graph_eval import Instance, Job, Machine, Operation, Vehicle
 
 
 def variant(instances: Instances, name: str, kind: str) -> Instance:
-    """``kind`` is plain, blocking, no-wait, flexible (a file of that folder), or three alternatives."""
+    """``name`` is a public instance, or random-SIZE-SEED. ``kind`` is flexible (a file of that folder), or a change."""
     if kind == "flexible":
         return cpmodels.read(instances.folder / "flexible" / f"{name}.txt")
-    shop, rng = instances[name], random.Random(0)
+    size, seed = map(int, name.split("-")[1:]) if name.startswith("random-") else (0, 0)
+    shop, rng = cpmodels.generate(size, size, seed=seed) if size else instances[name], random.Random(0)
     change = {
         "plain": lambda step: step,
         "blocking": lambda step: replace(step, blocking=True),
         "no-wait": lambda step: replace(step, max_wait=0),
+        "max_wait 20": lambda step: replace(step, max_wait=20),
         "three alternatives": lambda step: _with_two_more_machines(step, shop.machines, rng),
     }[kind]
     return shop.replace(jobs=[replace(job, operations=map(change, job.operations)) for job in shop.jobs])
+
+
+def with_operators(shop: Instance, count: int) -> Instance:
+    """Each step needs one of a pool."""
+    jobs = [
+        replace(job, operations=[replace(step, needs=["operator"]) for step in job.operations]) for job in shop.jobs
+    ]
+    return shop.replace(jobs=jobs, resources=[{"name": "operator", "capacity": count}])
 
 
 def _with_two_more_machines(step: Operation, machines: tuple[str, ...], rng: random.Random) -> Operation:

@@ -1,6 +1,7 @@
 """What the benchmarks share: the public instances, and writing a table into the docs."""
 
 import argparse
+import csv
 import os
 import platform
 import re
@@ -36,6 +37,9 @@ class Instances:
 
     def __getitem__(self, name: str) -> Instance:
         return cpmodels.read(self.path(name))
+
+    def rows(self, file: str) -> list[dict[str, str]]:
+        return list(csv.DictReader((self.folder / file).read_text("utf-8").splitlines()))
 
     def path(self, name: str) -> Path:
         return self.folder / ("classic" if (self.folder / "classic" / name).exists() else "other-formats") / name

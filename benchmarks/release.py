@@ -1,4 +1,4 @@
-"""This version beside an earlier release, on the paper's shop: the same work, and the wait for a first answer."""
+"""This version beside an earlier release, on the same work. It prints the comparison, and leaves the docs alone."""
 
 import argparse
 import json
@@ -10,20 +10,20 @@ import tempfile
 import time
 from pathlib import Path
 
-from common import TEN_BY_TEN, Instances, Table
+from common import Instances, Table
+from release_work import PARTS
 
-PAGE = "benchmarks.md"
-WARM_RUNS = 11
+WARM_RUNS = 5
 HERE = Path(__file__).resolve().parent
 
 
 class Options(Instances):
     def add_options(self, parser: argparse.ArgumentParser) -> None:
-        parser.add_argument("release", type=Path, help="a checkout of release 0.1.0")
+        parser.add_argument("release", type=Path, help="a checkout of release 0.2.0 or later")
 
     @property
-    def checkouts(self) -> dict[str, Path]:
-        return {"0.1.0": self.options.release.resolve(), "this version": HERE.parent}
+    def checkouts(self) -> list[Path]:
+        return [self.options.release.resolve(), HERE.parent]
 
 
 def _python(checkout: Path, *arguments: object, **variables: str) -> str:
@@ -32,13 +32,14 @@ def _python(checkout: Path, *arguments: object, **variables: str) -> str:
     return subprocess.run(command, cwd=checkout, env=environment, text=True, capture_output=True, check=True).stdout
 
 
-def work(given: Options) -> None:
-    arguments = HERE / "release_work.py", (given.folder / "classic").resolve(), *TEN_BY_TEN
-    before, now = (json.loads(_python(checkout, *arguments)) for checkout in given.checkouts.values())
-    table = Table(PAGE, "release", "work", "0.1.0, s", "this version, s", "ratio")
-    for name, seconds in now.items():
-        table.add(name, f"{before[name]:.3g}", f"{seconds:.3g}", f"{seconds / before[name]:.2f}")
-    table.publish()
+def compare(given: Options, part: str) -> None:
+    arguments = HERE / "release_work.py", given.folder.resolve(), "--only", part
+    before, now = (json.loads(_python(checkout, *arguments)) for checkout in given.checkouts)
+    table = Table("", part, part, "release, s", "this version, s", "ratio", "release", "this version")
+    for (name, then, old), (_, seconds, new) in zip(before, now, strict=True):
+        table.add(name, f"{then:.3g}", f"{seconds:.3g}", f"{seconds / then:.2f}", old, new)
+    then, seconds = (sum(row[1] for row in rows) for rows in (before, now))
+    table.add("in all", f"{then:.3g}", f"{seconds:.3g}", f"{seconds / then:.2f}", "", "")
 
 
 def first_answer(given: Options) -> None:
@@ -47,25 +48,16 @@ def first_answer(given: Options) -> None:
         _python(checkout, "-m", "cpmodels", "solve", "examples/paper.csv", **variables)
         return time.monotonic() - began
 
-    for checkout in given.checkouts.values():
-        _python(checkout, "-c", "import graph_eval; graph_eval.compile_kernels()")
-    table = Table(PAGE, "first answer", "version", "empty cache, s", "full cache, s", "ratio")
-    with tempfile.TemporaryDirectory() as bytecode:
-        # An installation has Python's bytecode, whatever the environment says about writing it.
-        installed = {"PYTHONPYCACHEPREFIX": bytecode, "PYTHONDONTWRITEBYTECODE": ""}
-        warm_runs: dict[str, list[float]] = {version: [] for version in given.checkouts}
-        for _ in range(WARM_RUNS):
-            for version, checkout in given.checkouts.items():
-                warm_runs[version].append(solve_the_example(checkout, **installed))
-        for version, checkout in given.checkouts.items():
-            with tempfile.TemporaryDirectory() as empty:
-                cold = solve_the_example(checkout, NUMBA_CACHE_DIR=empty, **installed)
-            warm = statistics.median(warm_runs[version])
-            table.add(version, f"{cold:.1f}", f"{warm:.2f}", f"{cold / warm:.1f}")
-    table.publish()
+    table = Table("", "first answer", "checkout", "empty cache, s", "full cache, s")
+    for checkout in given.checkouts:
+        with tempfile.TemporaryDirectory() as bytecode, tempfile.TemporaryDirectory() as empty:
+            # An installation has Python's bytecode, whatever the environment says about writing it.
+            installed = {"PYTHONPYCACHEPREFIX": bytecode, "PYTHONDONTWRITEBYTECODE": ""}
+            warm = statistics.median(solve_the_example(checkout, **installed) for _ in range(WARM_RUNS))
+            cold = solve_the_example(checkout, NUMBA_CACHE_DIR=empty, **installed)
+        table.add(checkout, f"{cold:.1f}", f"{warm:.2f}")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (work, first_answer)}
-    for chosen in (options := Options(__doc__, list(parts))).parts:
-        parts[chosen](options)
+    for chosen in (options := Options(__doc__, [*PARTS, "first_answer"])).parts:
+        first_answer(options) if chosen == "first_answer" else compare(options, chosen)

@@ -1,7 +1,6 @@
 """The heuristics on two cores: on the paper's shop, with blocking, with operators and assembly, and on large cells."""
 
 import argparse
-import csv
 import os
 import subprocess
 import sys
@@ -11,12 +10,12 @@ from fractions import Fraction
 from pathlib import Path
 from statistics import fmean
 
-from cell_shops import variant
+from cell_shops import variant, with_operators
 from common import TEN_BY_TEN, Instances, Selection, Table, down
 from textbook import textbook_cpsat
 
 import cpmodels
-from graph_eval import Instance, Job, Resource, cycle_tabu, itsab
+from graph_eval import Instance, Job, cycle_tabu, itsab
 
 PAGE = "benchmarks.md"
 SOLVE = """import sys, cpmodels
@@ -29,14 +28,10 @@ class Options(Selection):
         parser.add_argument("--release", type=Path, help="a checkout of release 0.2.0, the baseline of the large cells")
 
 
-def _rows(instances: Instances, file: str) -> list[dict[str, str]]:
-    return list(csv.DictReader((instances.folder / file).read_text().splitlines()))
-
-
 def tabu(instances: Instances) -> None:
     table = Table(PAGE, "tabu", "instance", "load", "reference", "`tabu` in 10 s", "textbook CP-SAT in 100 s")
     ratios = []
-    for row in (row for row in _rows(instances, "cycle-times.csv") if row["proved"] == "no"):
+    for row in (row for row in instances.rows("cycle-times.csv") if row["proved"] == "no"):
         shop, reference = instances[row["instance"]], Fraction(row["cycle_time"])
         found = cpmodels.solve(shop, "tabu", time_limit=10, workers=2).cycle_time or Fraction(0)
         ratios.append(found / reference)
@@ -54,7 +49,7 @@ def tabu(instances: Instances) -> None:
 
 def makespan(instances: Instances) -> None:
     table, gaps = Table(PAGE, "itsab", "instance", "best known makespan", "i-TSAB in 10 s", "gap, %"), []
-    best = {row["instance"]: int(row["upper_bound"]) for row in _rows(instances, "makespans.csv")}
+    best = {row["instance"]: int(row["upper_bound"]) for row in instances.rows("makespans.csv")}
     for name in ("ft10", *(f"ta{n:02}" for n in range(1, 11))):
         found = itsab(instances[name], time_limit=10, workers=2).makespan
         gaps.append(100 * float(found / best[name] - 1))
@@ -64,9 +59,7 @@ def makespan(instances: Instances) -> None:
 
 def blocking(given: Options) -> None:
     table = Table(PAGE, "blocking", "instance", "published makespan", "`auto` in 60 s", "reached after, s", "bound")
-    published = {
-        row["instance"]: row["makespan"] for row in _rows(given, "variants.csv") if row["variant"] == "blocking"
-    }
+    published = {row["instance"]: row["makespan"] for row in given.rows("variants.csv") if row["variant"] == "blocking"}
     for name in filter(given.wants, (f"la{n:02}" for n in range(6, 11))):
         shop = variant(given, name, "blocking").replace(cycles_in_shop=1)
         result = cpmodels.solve(shop, time_limit=given.seconds(60), workers=2)
@@ -79,13 +72,13 @@ def language(given: Options) -> None:
     """The search alone. A million iterations take about two seconds of one core."""
     table = Table(PAGE, "language", "shops", "how many", "at the published makespan", "mean gap, %", "largest gap, %")
     operators = [
-        (_with_operators(given[row["instance"]], int(row["operators"])), int(row["makespan"]))
-        for row in _rows(given, "operators.csv")
+        (with_operators(given[row["instance"]], int(row["operators"])), int(row["makespan"]))
+        for row in given.rows("operators.csv")
         if row["instance"] in ("ft06", "ft10", "la01", "la03", "la16", "la17")
     ]
     networks = [
         (cpmodels.read(given.folder / "assembly" / f"{row['instance']}.txt"), int(row["makespan"]))
-        for row in _rows(given, "assembly/makespans.csv")
+        for row in given.rows("assembly/makespans.csv")
     ]
     for name, shops in (("a pool of operators", operators), ("assembly networks", networks)):
         gaps = []
@@ -94,13 +87,6 @@ def language(given: Options) -> None:
             gaps.append(100 * float(search.cycle_time / published - 1))
         table.add(name, len(gaps), gaps.count(0), f"{fmean(gaps):.2f}", f"{max(gaps):.2f}")
     given.publish(table)
-
-
-def _with_operators(shop: Instance, count: int) -> Instance:
-    jobs = [
-        replace(job, operations=[replace(step, needs=["operator"]) for step in job.operations]) for job in shop.jobs
-    ]
-    return shop.replace(jobs=jobs, resources=[Resource("operator", count)])
 
 
 def large_cells(given: Options) -> None:

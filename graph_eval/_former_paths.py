@@ -1,4 +1,4 @@
-"""The modules of release 0.1.0 that have moved. Programs and pickles that name them still find their content."""
+"""The modules of earlier releases that have moved. Programs and pickles that name them still find their content."""
 
 import sys
 from importlib import import_module
@@ -8,6 +8,7 @@ _NEW_HOMES = {
     "analysis": "graph.analysis",
     "bounds": "graph.bounds",
     "checker": "checkers.schedules",
+    "checkers.certificate": "certificates.verification",
     "decomposition": "graph.decomposition",
     "errors": "shop.errors",
     "evaluator": "graph.evaluator",
@@ -29,4 +30,5 @@ def keep_importable(package: ModuleType) -> None:
             content = vars(import_module(f"{package.__name__}.{home}"))
             vars(module).update({name: thing for name, thing in content.items() if not name.startswith("_")})
         sys.modules[module.__name__] = module
-        setattr(package, former, module)
+        parent, _, name = module.__name__.rpartition(".")
+        setattr(sys.modules[parent], name, module)

@@ -10,12 +10,12 @@ import pytest
 
 import cpmodels
 from graph_eval import InputError, Instance, InvalidCertificate, Job, Operation, Setup
-from graph_eval.proof import prover
-from graph_eval.proof.kernel.layout import LOGGED_HINTS, LOGGED_LITERALS, LOGGED_SIZE
-from graph_eval.proof.network import Network
-from graph_eval.proof.steps import Steps
+from graph_eval.proof.learner.refutation import Steps
+from graph_eval.proof.learner.state import LOGGED_HINTS, LOGGED_LITERALS, LOGGED_SIZE
+from graph_eval.proof.windows import prover
+from graph_eval.proof.windows.network import Network
 from tests.cross_check import mixed_shop
-from tests.shops import PAPER
+from tests.shops import PAPER, ROOT
 
 SHOP = cpmodels.generate(10, 10, seed=0)
 
@@ -69,7 +69,7 @@ def test_names_and_the_sequence_of_the_machines_do_not_matter(proof, tmp_path):
         ({"cycle_time": 230}, {}, "a question of cost has none"),
         ({"cycle_cost": 1}, {}, "a question of cost has none"),
         ({"method": "cpsat"}, {}, "the method cpsat writes no certificate"),
-        ({}, {"interleave": True}, "a shop with interleave has no certificate"),
+        ({}, {"jobs": [Job([Operation("M1", 1, blocking=True)] * 2, quantity=200)]}, "too large for a certificate"),
         ({"certificate": "no/such/folder"}, {}, "does not exist"),
     ],
 )
@@ -121,7 +121,7 @@ def test_each_fault_is_rejected_with_its_cause(proof, tmp_path):
 def test_what_cannot_be_read_is_bad_input(proof, tmp_path):
     claim, steps = proof
     faults = [
-        ("version 2 of the format", steps, {"version": 2}),
+        ("version 3 of the format", steps, {"version": 3}),
         ('"steps" is missing or not valid', steps, {"steps": "many"}),
         ('"durations" is missing or not valid', steps, {"durations": "quick"}),
         ("the lower bound must be a finite number", steps, {"lower_bound": "1/0"}),
@@ -197,3 +197,32 @@ def test_a_broken_prover_is_caught(sabotage, proof, monkeypatch, tmp_path):
     assert cpmodels.solve(SHOP, "graph", initial=start, improve=False, workers=1, certificate=path).status == "optimal"
     with pytest.raises(InvalidCertificate, match="does not follow"):
         cpmodels.verify(SHOP, path)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tests/data/release-*/certificates/*.proof")), ids=lambda p: p.stem)
+@pytest.mark.parametrize("plain", [False, True])
+def test_the_certificates_of_each_release_verify(path, plain):
+    verified = cpmodels.verify(cpmodels.read(path.with_suffix(".json")), path, plain=plain)
+    assert verified.lower_bound == Fraction(json.loads(path.read_text().splitlines()[0])["lower_bound"])
+    assert verified.optimal or verified.infeasible
+
+
+def test_the_plain_checker_agrees_with_the_fast_one_on_version_1(tmp_path):
+    path, verdicts = tmp_path / "proof", []
+    for seed in range(40):
+        shop = mixed_shop(seed, units=[1])
+        cpmodels.solve(shop, "graph", certificate=path, workers=1)
+        claim, *steps = path.read_text().splitlines()
+        if 0 < len(steps) < 30 and len(shop.steps) < 30:
+            for lines in (steps, [" ".join(line.split()[line[0] != "0" :]) for line in steps]):
+                path.write_text("\n".join([claim, *lines, ""]))
+                verdicts.append([is_valid(shop, path, plain=plain) for plain in (False, True)])
+    assert all(fast == plain for fast, plain in verdicts)
+    assert verdicts.count([True, True]) >= 8 and [False, False] in verdicts
+
+
+def is_valid(shop, path, **options):
+    try:
+        return cpmodels.verify(shop, path, **options).optimal
+    except InvalidCertificate:
+        return False

@@ -6,15 +6,14 @@ from fractions import Fraction
 from itertools import permutations
 
 import pytest
-from cpmodels._solve.cycle_time.rungs import Rungs
-from graph_eval.proof.kernel import propagation
-from graph_eval.proof.network import Network
-from graph_eval.proof.prover import Prover
 
 import cpmodels
-from graph_eval import Evaluator, InputError, Instance, Job, Machine, Operation, Setup
-from graph_eval.proof import state
+from cpmodels._solve.targets import Forecast
+from graph_eval import Evaluator, InputError, Instance, Job, Operation, Setup
+from graph_eval.proof.encodings import WindowEncoding
 from graph_eval.proof.learner.refutation import Refutation
+from graph_eval.proof.windows import propagation, state
+from graph_eval.proof.windows.network import Network
 from graph_eval.rules.rules import Rules
 from tests import brute_force
 from tests.cross_check import cross_check, mixed_shop
@@ -39,8 +38,8 @@ def test_it_agrees_with_the_definitions_alone(seed):
 
 @pytest.mark.parametrize(("jobs", "machines"), [(10, 10), (5, 20)])
 def test_threads_that_share_and_forget_clauses_agree_with_cpsat(jobs, machines, tmp_path, monkeypatch):
-    monkeypatch.setattr("graph_eval.proof.prover._CONFLICTS_PER_RESTART", 5)
-    monkeypatch.setattr("graph_eval.proof.prover._FIRST_MOST_CLAUSES", 20)
+    monkeypatch.setattr("graph_eval.proof.learner.prover._CONFLICTS_PER_RESTART", 5)
+    monkeypatch.setattr("graph_eval.proof.learner.prover._FIRST_MOST_CLAUSES", 20)
     shop, path = cpmodels.generate(jobs, machines, seed=3), tmp_path / "proof"
     result = cpmodels.solve(shop, "graph", initial=random_order(shop, 0), improve=False, workers=3, certificate=path)
     assert result.cycle_time == cpmodels.solve(shop, "cpsat").cycle_time == cpmodels.verify(shop, path).lower_bound
@@ -54,8 +53,8 @@ def test_windows_without_a_lane_are_still_kept(monkeypatch, tmp_path):
 
 def test_a_refutation_goes_on_with_its_clauses_as_its_value_falls():
     shop = cpmodels.generate(8, 8, seed=1)
-    refutation = Refutation(Network(Rules.of(shop)), Fraction(900))
-    prover, values = Prover(refutation), []
+    refutation = Refutation(Fraction(0), Fraction(900))
+    prover, values = WindowEncoding(Rules.of(shop), refutation.value).prover(refutation), []
     while not refutation.is_over:
         if order := prover.step():
             values.append(Evaluator(shop).cycle_time(order))
@@ -67,9 +66,9 @@ def test_a_refutation_goes_on_with_its_clauses_as_its_value_falls():
 
 def test_a_proof_may_outlast_the_numbers_that_fit_in_32_bits():
     shop = cpmodels.generate(10, 10, seed=0)
-    refutation = Refutation(Network(Rules.of(shop)), Fraction(687))
+    refutation = Refutation(Fraction(0), Fraction(687))
     refutation.size = 2**31
-    prover = Prover(refutation)
+    prover = WindowEncoding(Rules.of(shop), refutation.value).prover(refutation)
     while not refutation.is_over:
         assert prover.step() is None
     assert refutation.is_proved
@@ -119,23 +118,16 @@ def test_it_decides_whether_a_takt_can_be_met(paper):
     assert (met.status, met.cost, met.method) == ("optimal", 31, "graph")
 
 
-@pytest.mark.parametrize(
-    ("shop", "cause"),
-    [
-        (Instance([Job([Operation("a", 1, blocking=True), Operation("b", 2)])]), "more than a set of pairs"),
-        (Instance([Job([Operation("a", 1)])], machines=[Machine("a", 2)]), "a choice of machine"),
-        (Instance([Job([Operation("a", 1)], quantity=300)]), "300 operations on one machine, and the limit is 256"),
-    ],
-)
-def test_graph_refuses_what_it_cannot_take_and_auto_solves_it(shop, cause):
-    with pytest.raises(InputError, match=f"the method graph cannot take this shop: .*{cause}.*use the method auto"):
+def test_graph_refuses_a_shop_that_is_too_large_and_auto_solves_it():
+    shop = Instance([Job([Operation("a", 1)], quantity=300)])
+    with pytest.raises(InputError, match=r"cannot take this shop: it has 44,850 pairs.*limit is 40,000.*method auto"):
         cpmodels.solve(shop, "graph")
     assert cpmodels.solve(shop).status == "optimal"
 
 
 def test_the_lanes_are_vectors_in_the_generated_code():
     network = Network(Rules.of(cpmodels.generate(3, 3)))
-    block = state.new_state(network, state.Widths.of(network))
+    block = state.new_state(network, state.Widths.of(network, Fraction(1000)))
     # Cached machine code cannot be looked at, so this compiles the one helper that does most of the work.
     offer = propagation._pass_on
     kind = block._numba_type_
@@ -145,15 +137,17 @@ def test_the_lanes_are_vectors_in_the_generated_code():
 
 
 @pytest.mark.parametrize(("seconds", "reached"), [(math.inf, 1000), (200, 1000), (10, 970)])
-def test_the_rungs_spend_the_time_on_the_proof_or_the_best_bound(seconds, reached):
+def test_the_targets_spend_the_time_on_the_proof_or_the_best_bound(seconds, reached):
     def work(value):
-        return round(1e6 * 2 ** ((value - 1000) / 6))
+        return 100 * 2 ** ((value - 1000) / 6)
 
-    rungs, bound, spent, per_second = Rungs(), 850, 0, 10_000
-    while bound < 1000:
-        value = rungs.next(bound, 1000, seconds - spent).value
-        if spent + work(value) / per_second > seconds:
-            break
-        bound, spent = value, spent + work(value) / per_second
-        rungs.note(value, work(value), max(work(value), 1) / per_second)
-    assert bound >= reached and spent < 1.4 * work(1000) / per_second
+    forecast, bound, spent = Forecast(850, 1000), 850, 0
+    while bound < 1000 and spent < seconds:
+        target = forecast.next(bound, 1000, seconds - spent)
+        while work(target.value) > target.allowance and spent + target.allowance < seconds:
+            spent, target = spent + target.allowance / 2, forecast.lowered(target, bound, seconds - spent)
+        spent += work(target.value)
+        if spent <= seconds:
+            bound = target.value
+            forecast.refuted(bound, work(bound))
+    assert bound >= reached and spent < 1.6 * work(1000)

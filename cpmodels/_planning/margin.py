@@ -122,7 +122,9 @@ def margin(
     reserve = None if time is None else to_amount(to_time(time, "the margin", instance.time_unit), "the margin")
     is_large = len(instance.operations) > _MOST_OPERATIONS
     if is_large and reserve is None:
-        raise InputError(f"how late each step may be is found for up to {_MOST_OPERATIONS:,} operations; ask for a margin")
+        raise InputError(
+            f"how late each step may be is found for up to {_MOST_OPERATIONS:,} operations; ask for a margin"
+        )
     budget = Budget(time_limit, workers, seed, progress)
     result = with_schedule(budget.result_for(source, 1 if reserve is None else 0.5, "margin"), "margin")
     assert result.schedule is not None

@@ -175,6 +175,10 @@ class Result:
 
         write_result(self, path)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # What an earlier release had cached in its pickle may not suit this one.
+        vars(self).update({name: value for name, value in state.items() if name in self.__dataclass_fields__})
+
     def __repr__(self) -> str:
         return f"<Result for {self.instance.name!r}: {self.status}, T = {self.cycle_time}, cost {self.cost}>"
 

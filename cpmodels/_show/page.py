@@ -17,7 +17,6 @@ from cpmodels._show.chart import (
     MEANINGS,
     Bar,
     Chart,
-    Connector,
     JobChart,
     MachineChart,
     Stroke,

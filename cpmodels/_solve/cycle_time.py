@@ -87,6 +87,8 @@ class CycleTimeStage(Stage[Order | None]):
         return Goal("cycle_time", (self.lower_bound, self.best.value), below)
 
     def new_search(self, worker: int) -> Search:
+        # It is made here, before any thread could make a second one.
+        _ = self.settings.searches and self.search
         return _SearchOrders(self)
 
 

@@ -69,8 +69,8 @@ def solvers_for_cycle_time(settings: Settings, rules: Rules) -> Solvers:
     if settings.method in ("cpsat", "milp", "hybrid"):
         return _named_solvers(settings)
     pairs, is_paired = pair_count(rules), has_windows(rules)
-    has_matrix = not is_paired and obstacle_to_matrix(rules) is None
-    searching = Solvers(neighbourhoods=has_matrix and _may_search_neighbourhoods(settings, pairs))
+    has_matrix = not is_paired and _suits_the_matrix(settings, rules, pairs)
+    searching = Solvers(neighbourhoods=has_matrix and settings.searches and settings.iterations is None)
     if settings.method == "graph" or settings.certifies:
         return searching._replace(prover=is_paired or has_matrix)
     if settings.method == "tabu" or pairs > TUNING.most_pairs or rules.size > _MOST_OPERATIONS:
@@ -85,8 +85,9 @@ def solvers_for_cycle_time(settings: Settings, rules: Rules) -> Solvers:
 def solvers_for_cost(settings: Settings, rules: Rules) -> Solvers:
     if settings.method in ("cpsat", "milp", "hybrid"):
         return _named_solvers(settings)
-    pairs, has_matrix = pair_count(rules), obstacle_to_matrix(rules) is None
-    searching = Solvers(neighbourhoods=has_matrix and _may_search_neighbourhoods(settings, pairs))
+    pairs = pair_count(rules)
+    has_matrix = _suits_the_matrix(settings, rules, pairs)
+    searching = Solvers(neighbourhoods=has_matrix and settings.searches and settings.iterations is None)
     if settings.method == "tabu" or pairs > TUNING.most_pairs_for_costs:
         return searching._replace(prover=has_matrix and settings.method == "graph")
     return searching._replace(
@@ -103,8 +104,9 @@ def _loads_may_decide(rules: Rules) -> bool:
     return bool(rules.choices) or has_gaps(rules) or any(resource.is_pool for resource in rules.resources)
 
 
-def _may_search_neighbourhoods(settings: Settings, pairs: int) -> bool:
-    return settings.searches and settings.iterations is None and pairs <= TUNING.most_pairs
+def _suits_the_matrix(settings: Settings, rules: Rules, pairs: int) -> bool:
+    is_small = pairs * (4 if rules.shape.mixes else 1) <= TUNING.most_pairs_for_matrix
+    return (is_small or settings.method == "graph" or settings.certifies) and obstacle_to_matrix(rules) is None
 
 
 def _named_solvers(settings: Settings) -> Solvers:

@@ -66,6 +66,8 @@ class Tuning:
     #: Beyond these, `auto` gets more from the search than from any bound on T, or from CP-SAT's on the cost.
     most_pairs: int = 30_000
     most_pairs_for_costs: int = 5000
+    #: Beyond this, preparing the matrix takes more from the search than it gives. Where cycles mix, a quarter of it.
+    most_pairs_for_matrix: int = 12_000
 
     #: Easy shops end within this time: first by the search alone, and then by the prover, before CP-SAT is imported.
     brief_seconds: float = 0.3

@@ -85,6 +85,7 @@ class Stage(ABC, Generic[Solution]):
         self.rules, self.best, self.threshold, self.stop = rules, first, threshold, stop.within()
         #: The sources whose bounds no longer count.
         self.distrusted: set[str] = set()
+        self._given_bound = bound
         self.lower_bound = self.first_bound = self.at_least(bound)
         self._bounds: dict[str, Fraction] = {}
         self._scheduled: tuple[Solution, Schedule | None] | None = None
@@ -143,7 +144,7 @@ class Stage(ABC, Generic[Solution]):
     @cached_property
     def proof(self) -> Proof:
         """The prover's work, which all its threads share."""
-        return Proof(self.encoding(), self.first_bound, keeps_steps=self.settings.certifies)
+        return Proof(self.encoding(), self._given_bound, keeps_steps=self.settings.certifies)
 
     def best_schedule(self) -> Schedule | None:
         """The incumbent, as a start for a solver."""

@@ -87,7 +87,7 @@ def _in_words(verdict: Verdict, instance: Instance) -> list[str]:
 def verify(options: Namespace) -> int:
     instance = read_instance(options)
     try:
-        verified = cpmodels.verify(instance, options.certificate, workers=options.workers)
+        verified = cpmodels.verify(instance, options.certificate, workers=options.workers, plain=options.plain)
     except InvalidCertificate as error:
         if options.json:
             print_json({"valid": False, "reason": str(error)})

@@ -179,6 +179,7 @@ def _verify(commands: Any) -> None:
     summary = "check the proof of a least cycle time, or of its bound"
     parser = _command(commands, "_checking:verify", summary, "instance", "certificate")
     parser.add_argument("--workers", metavar="N", type=int, help="threads (default: all cores)")
+    parser.add_argument("--plain", action="store_true", help="check the steps in plain Python, which is far slower")
     _json(parser)
 
 

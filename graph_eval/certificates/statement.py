@@ -32,8 +32,7 @@ class Statement:
 
     def __init__(self, rules: Rules, prices: Sequence[PricedArc] = (), breaks_symmetries: bool = True) -> None:
         self.rules, self._breaks_symmetries = rules, breaks_symmetries
-        paid_for = {arc.head for arc in prices}
-        arcs = [StatedArc(*arc[:4], arc.when) for arc in rules.arcs] + list(_duration_arcs(rules, paid_for))
+        arcs = _arcs_between_events(rules, {arc.head for arc in prices})
         self.points = _merged_events(len(rules.owners), arcs)
         self.nodes = 1 + max(node for node, _ in self.points)
         self.arcs = [self._between(self.points[tail], self.points[head], *rest) for tail, head, *rest in arcs]
@@ -184,6 +183,15 @@ class Statement:
                     yield [pick, *earlier.get(unit - 1, ())]
             for unit, pick in picks.items():
                 earlier.setdefault(unit, []).append(pick)
+
+
+def node_count(rules: Rules) -> int:
+    """Without those for ranks and windows."""
+    return 1 + max(node for node, _ in _merged_events(len(rules.owners), _arcs_between_events(rules, set())))
+
+
+def _arcs_between_events(rules: Rules, paid_for: set[int]) -> list[StatedArc]:
+    return [*(StatedArc(*arc[:4], arc.when) for arc in rules.arcs), *_duration_arcs(rules, paid_for)]
 
 
 def _duration_arcs(rules: Rules, paid_for: set[int]) -> Iterator[StatedArc]:

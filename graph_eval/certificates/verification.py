@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from graph_eval.certificates.plain import ProofError, Range, Theory, refute
 from graph_eval.certificates.statement import Statement
+from graph_eval.certificates.version1 import plain as version1
 from graph_eval.certificates.version1.shop import PairedShop, fingerprint, is_covered
 from graph_eval.checkers.schedules import check
 from graph_eval.rules.rules import Rules
@@ -82,14 +83,19 @@ def schedule_document(schedule: Schedule) -> dict[str, Any]:
     return document | turns | {"moves": moves, "leaves": list(map(str, schedule.leaves))}
 
 
-def verify(instance: Instance | Builder, path: str | os.PathLike[str], *, workers: int | None = None) -> Verified:
-    """Raises `InvalidCertificate` if it does not prove what it claims, and `InputError` if it cannot be read."""
+def verify(
+    instance: Instance | Builder, path: str | os.PathLike[str], *, workers: int | None = None, plain: bool = False
+) -> Verified:
+    """Raises `InvalidCertificate` if it does not prove what it claims, and `InputError` if it cannot be read.
+
+    With ``plain``, the steps are checked by plain Python, which is easy to read and far slower.
+    """
     instance, workers = as_instance(instance, "verify"), min(to_workers(workers), _MOST_WORKERS)
     try:
         with Path(path).open("rb") as file:
             claim = _read_header(file)
             check_version = _verify_version_1 if claim["version"] == 1 else _verify_version_2
-            return check_version(instance, claim, _Lines(file, claim["version"]), workers)
+            return check_version(instance, claim, _Lines(file, claim["version"]), None if plain else workers)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except (InvalidCertificate, ProofError) as error:
@@ -137,7 +143,7 @@ class _Lines:
             raise InvalidCertificate(f"it has {steps + more:,} steps, but its first line says {steps:,}")
 
 
-def _verify_version_1(instance: Instance, claim: dict[str, Any], lines: _Lines, workers: int) -> Verified:
+def _verify_version_1(instance: Instance, claim: dict[str, Any], lines: _Lines, workers: int | None) -> Verified:
     if not is_covered(instance) or claim["shop"] != fingerprint(instance):
         raise _another_shop(claim)
     verified = _claimed(instance, claim, claim["steps"])
@@ -149,7 +155,10 @@ def _verify_version_1(instance: Instance, claim: dict[str, Any], lines: _Lines, 
 
         pairs = sum(math.comb(len(operations), 2) for operations in shop.machines)
         starts = _starts(words, 2, pairs, "a pair", axioms=0)
-        _check_steps(partial(step_checker, shop, bound, words, starts), words, starts, 2, workers)
+        if workers is None:
+            version1.refute(shop, bound, _as_text(words, starts))
+        else:
+            _check_steps(partial(step_checker, shop, bound, words, starts), words, starts, 2, workers)
     elif bound > shop.load():
         raise InvalidCertificate(
             f"it has no steps, but its bound of {show(bound)} is above the load of {show(shop.load())}"
@@ -157,7 +166,7 @@ def _verify_version_1(instance: Instance, claim: dict[str, Any], lines: _Lines, 
     return verified
 
 
-def _verify_version_2(instance: Instance, claim: dict[str, Any], lines: _Lines, workers: int) -> Verified:
+def _verify_version_2(instance: Instance, claim: dict[str, Any], lines: _Lines, workers: int | None) -> Verified:
     rules = Rules.of(instance, claim["durations"])
     statement = json.loads(json.dumps(Statement(rules).document))
     if claim["statement"] != statement:
@@ -185,16 +194,21 @@ def _verify_version_2(instance: Instance, claim: dict[str, Any], lines: _Lines, 
     return verified
 
 
-def _refute(theory: Theory, within: Range, first_line: int, words: Words, workers: int) -> None:
+def _refute(theory: Theory, within: Range, first_line: int, words: Words, workers: int | None) -> None:
+    """Without workers, or with numbers beyond 64 bits, this is plain Python's work."""
     from graph_eval.certificates.fast import step_checker
 
     if not len(words):
         raise InvalidCertificate("a range has no steps")
     starts = _starts(words, first_line, len(theory.booleans), "a Boolean", len(theory.clauses))
-    if step_checker(theory, within, words, starts) is None:
-        refute(theory, within, (" ".join(map(str, step)) for step in np.split(words, starts[1:-1])))
+    if workers is None or step_checker(theory, within, words, starts) is None:
+        refute(theory, within, _as_text(words, starts))
     else:
         _check_steps(partial(step_checker, theory, within, words, starts), words, starts, first_line, workers)
+
+
+def _as_text(words: Words, starts: Words) -> Iterator[str]:
+    return (" ".join(map(str, step)) for step in np.split(words, starts[1:-1]))
 
 
 def _check_steps(new_checker: Callable[[], Any], words: Words, starts: Words, first_line: int, workers: int) -> None:

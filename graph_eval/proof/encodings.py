@@ -2,6 +2,7 @@
 
 import json
 import math
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -31,6 +32,10 @@ class Encoding(ABC):
     rules: Rules
     #: Whether a refutation gets harder the lower its floor is, so that it should cover a narrow range of values.
     needs_narrow_ranges = False
+
+    def is_ready(self) -> bool:
+        """Go on preparing for some hundredths of a second, and say whether provers can begin."""
+        return True
 
     @abstractmethod
     def prover(self, refutation: Refutation, before: Prover | None = None, seed: int = 0) -> Prover: ...
@@ -111,14 +116,21 @@ class MatrixEncoding(Encoding):
         cost: CostRange | None = None,
         breaks_symmetries: bool = True,
     ) -> None:
-        self._breaks_symmetries = breaks_symmetries
+        self._breaks_symmetries, self._lock = breaks_symmetries, threading.Lock()
+        self._formula: Formula | None = None
         self.rules, self._cycle_times, self._prices, self._cost = rules, cycle_times, prices, cost
         self.needs_narrow_ranges = cost is None and (rules.shape.mixes or any(arc.height < 0 for arc in rules.arcs))
 
-    @cached_property
+    @property
     def formula(self) -> Formula:
-        shortest, longest = (time * self.rules.scale for time in self._cycle_times)
-        return Formula(Statement(self.rules, self._prices, self._breaks_symmetries), shortest, longest)
+        with self._lock:
+            if self._formula is None:
+                shortest, longest = (time * self.rules.scale for time in self._cycle_times)
+                self._formula = Formula(Statement(self.rules, self._prices, self._breaks_symmetries), shortest, longest)
+            return self._formula
+
+    def is_ready(self) -> bool:
+        return self.formula.is_ready()
 
     def prover(self, refutation: Refutation, before: Prover | None = None, seed: int = 0) -> MatrixProver:
         return MatrixProver(refutation, self.formula, self._cost, before, seed)

@@ -17,7 +17,7 @@ from graph_eval.rules.structure import GATE
 from graph_eval.shop.order import Order
 from graph_eval.shop.schedule import Schedule
 
-#: A neighbourhood frees a number of operations between these, or that share of a smaller shop, and gets these conflicts.
+#: A neighbourhood frees this many operations, or that percentage of a smaller shop, and gets this many conflicts.
 _OPERATIONS, _CONFLICTS = (30, 60), 50
 #: Where ranges must be narrow, one reaches this far below the best value.
 _WIDTH = Fraction(1, 32)
@@ -35,6 +35,8 @@ class NeighbourhoodSearch:
 
     def step(self, value: Fraction, schedule: Schedule, floor: Fraction) -> Order | None:
         """Try one neighbourhood of a schedule of this value. None is below ``floor``."""
+        if not (self._prover or self._encoding.is_ready()):
+            return None
         prover = self._prover_for(value, floor)
         if schedule is not self._schedule:
             self._schedule, self._guide = schedule, self._guide_of(schedule)

@@ -73,7 +73,7 @@ class ProofThread:
 
     def step(self, target: Fraction, known: Fraction = Fraction(0)) -> Order | None:
         """Work for some hundredths of a second. An order that comes of it is below the target."""
-        refutation = self._proof.refutation(target, known)
+        refutation = self._proof.refutation(target, known) if self._prover or self._proof.encoding.is_ready() else None
         if refutation is None:
             return None
         if self._prover is None or self._prover.refutation is not refutation:

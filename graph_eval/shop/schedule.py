@@ -81,6 +81,10 @@ class Schedule:
         elif ring_names(instance) or rotation_names(instance):
             _set(self, "order", self._with_turns(self.usage))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # What an earlier release had cached in its pickle may not suit this one.
+        vars(self).update({name: value for name, value in state.items() if name in self.__dataclass_fields__})
+
     def __repr__(self) -> str:
         return f"<Schedule of {self.instance.name!r}: T = {self.cycle_time}, cost {self.cost}>"
 

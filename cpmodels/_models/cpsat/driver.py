@@ -80,7 +80,8 @@ def balance(problem: Problem, low: Fraction, run: SolverRun) -> None:
         before = (choices.count(problem.slots[other].where[unit - 1]) for other in earlier)
         model.add_bool_or([~choices.count(problem.slots[slot].where[unit]), *before])
     model.minimize(busiest)
-    tuning = Tuning("lp", 2 * rules.total, run.seed, run.log, presolves=True)
+    # Cuts are what bounds a ring of setups.
+    tuning = Tuning("lp", 2 * rules.total, run.seed, run.log, presolves=True, parameters={"cut_level": 1})
     status, solver = run_cpsat(model, tuning, run.stop, bounded=lambda bound: run.bounded(rules.time(bound)))
     if status == "optimal":
         run.bounded(rules.time(solver.value(busiest)))

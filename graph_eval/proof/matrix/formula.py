@@ -5,19 +5,20 @@ import threading
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import chain, combinations, pairwise
+from itertools import chain, combinations, islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from graph_eval.certificates.plain import TRUE, Arc, Range, Theory
-from graph_eval.certificates.statement import Statement
+from graph_eval.certificates.statement import Statement, node_count
 from graph_eval.graph.event_arcs import Arcs
 from graph_eval.graph.positive_cycles import Limit
 from graph_eval.rules.rules import Rules
 
 #: Beyond these sizes the matrix is too slow to be of use, or its versions outgrow the memory that a prover may take.
-MOST_NODES, MOST_PAIRS = 600, 40_000
+MOST_NODES, MOST_PAIRS, MOST_GAP_CLASSES = 600, 40_000, 150
+_AXIOMS_PER_SLICE = 3000
 # A pair of holds that can lie further apart gets its other axioms only when it needs them.
 _MOST_CYCLES_APART = 8
 # A pool with no more crowds than this has them all from the start.
@@ -40,7 +41,10 @@ def obstacle_to_matrix(rules: Rules) -> str | None:
     pairs = sum(math.comb(len(resource.holds), 2) for resource in rules.resources)
     if pairs > MOST_PAIRS:
         return f"it has {pairs:,} pairs of holds that may share a resource, and the limit is {MOST_PAIRS:,}"
-    nodes = rules.size if rules.size > 4 * MOST_NODES else Statement(rules).nodes
+    classes = round(sum(len(r.gaps) ** 3 for r in rules.resources if r.gaps is not None) ** (1 / 3))
+    if classes > MOST_GAP_CLASSES:
+        return f"its setups and travel times are like a table of {classes} rows, and the limit is {MOST_GAP_CLASSES}"
+    nodes = node_count(rules)
     return f"it has {nodes:,} events, and the limit is {MOST_NODES:,}" if nodes > MOST_NODES else None
 
 
@@ -65,7 +69,14 @@ class Formula(Theory):
         #: The picks are the first Booleans.
         self.last_pick = TRUE + sum(counts)
         self.prices = [(self.met(arc.when), arc[:4], price) for arc, price in statement.prices]
-        self.extend(list(self._first_axioms(shortest, longest)))
+        self._waiting = self._first_axioms(shortest, longest)
+
+    def is_ready(self) -> bool:
+        """Add more of the first axioms, as all at once could outlast a time limit. Returns whether none is left."""
+        with self.lock:
+            axioms = list(islice(self._waiting, _AXIOMS_PER_SLICE))
+            self.extend(axioms)
+            return len(axioms) < _AXIOMS_PER_SLICE
 
     def range(self, low: Fraction, high: Fraction) -> Range:
         """Where arcs lead to earlier cycles, stretching the times loses less than the two ends of the range would."""
