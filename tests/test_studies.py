@@ -19,7 +19,7 @@ from cpmodels._bench.back_ends import run_locally
 from cpmodels._bench.heuristics import heuristic_contestant
 from cpmodels._bench.isolation import Assignment, Launcher
 from cpmodels._bench.judging import judge
-from cpmodels._bench.reference import Entry, improve_table, keep_if_better, load_table, table_key
+from cpmodels._bench.reference import TableEntry, improve_table, keep_if_better, load_table, table_key
 from cpmodels._bench.variants import in_variants
 from cpmodels._result.campaign import Improvement, Run
 from cpmodels._result.question import Question
@@ -149,7 +149,7 @@ def test_variants_of_heuristics_and_of_shops(cli, paper):
 def test_the_table_holds_variants_and_keeps_better_orders(cli, paper):
     ((_, no_wait),) = in_variants([paper], "no-wait")
     arguments = ["table", "rebuild", PAPER, "--variant", "blocking", "no-wait", "-o", "t.json"]
-    improve_table("t.json", {table_key(no_wait): Entry.of(no_wait, no_wait.machine_operations, "no-wait")})
+    improve_table("t.json", {table_key(no_wait): TableEntry.of(no_wait, no_wait.machine_operations, "no-wait")})
     best = cpmodels.solve(no_wait)
     assert keep_if_better(no_wait, best.order, "t.json")
     assert not keep_if_better(no_wait, no_wait.machine_operations, "t.json")

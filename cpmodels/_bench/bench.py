@@ -22,7 +22,7 @@ from cpmodels._bench.heuristics import (
 from cpmodels._bench.isolation import Assignment, Launcher
 from cpmodels._bench.judging import judge
 from cpmodels._bench.records import order_from_fields
-from cpmodels._bench.reference import Entry, best_known, improve_table, table_key
+from cpmodels._bench.reference import TableEntry, best_known, improve_table, table_key
 from cpmodels._bench.variants import Variants, in_variants, variant_name
 from cpmodels._files.files import PathLike
 from cpmodels._files.instances import read_all
@@ -249,7 +249,7 @@ def _keep_best_orders(campaign: Campaign, cases: dict[str, _Case], folder: Folde
         orders = [order_from_fields(references.get(name, {})), *(run.order for run in runs.get(name, []))]
         if question.minimised != "cycle_time" or question.durations != "free" or not any(orders):
             continue
-        best = Entry.of(shop, min(filter(None, orders), key=Evaluator(shop).cycle_time), variant)
+        best = TableEntry.of(shop, min(filter(None, orders), key=Evaluator(shop).cycle_time), variant)
         entries[table_key(shop)] = best
         if (known := best_known(shop)) and best.cycle_time < known.cycle_time:
             beaten = f"T = {show(best.cycle_time)} beats the best known value, {show(known.cycle_time)}"

@@ -80,7 +80,7 @@ def assert_near_optimal(
         raise AssertionError(f"T = {show(value)} is not proved to be within {percent} %: {between}")
 
 
-class Entry(NamedTuple):
+class TableEntry(NamedTuple):
     name: str
     size: str
     cycle_time: Fraction
@@ -93,13 +93,13 @@ class Entry(NamedTuple):
     variant: str = PLAIN
 
     @classmethod
-    def of(cls, instance: Instance, order: Order, variant: str = PLAIN) -> "Entry":
+    def of(cls, instance: Instance, order: Order, variant: str = PLAIN) -> "TableEntry":
         """An order by itself, with no bound but the load."""
         evaluator, size = Evaluator(instance), f"{len(instance.jobs)}x{len(instance.machines)}"
         return cls(instance.name, size, evaluator.cycle_time(order), evaluator.lower_bound, order, variant=variant)
 
     @classmethod
-    def of_result(cls, result: Result, time_limit: float, variant: str) -> "Entry":
+    def of_result(cls, result: Result, time_limit: float, variant: str) -> "TableEntry":
         assert result.order and result.lower_bound is not None
         # An interrupted run has not had its time, and JSON cannot hold an infinite one.
         had = 0 if result.interrupted or math.isinf(time_limit) else time_limit
@@ -124,11 +124,11 @@ def table_key(instance: Instance, durations: DurationMode = "free") -> str:
 
 
 @cache
-def _shipped() -> dict[str, Entry]:
+def _shipped() -> dict[str, TableEntry]:
     return load_table(SHIPPED)
 
 
-def load_table(path: PathLike) -> dict[str, Entry]:
+def load_table(path: PathLike) -> dict[str, TableEntry]:
     with located(path):
         document = json_text.parse(decode(read_bytes(path), None, str(path)))
         json_text.require_known_format(json_text.members(document, "a table", ("format", "entries"), ["entries"]))
@@ -138,9 +138,9 @@ def load_table(path: PathLike) -> dict[str, Entry]:
             raise InputError(f"an entry is damaged ({error!r})") from None
 
 
-def _entry(row: dict[str, Any]) -> Entry:
+def _entry(row: dict[str, Any]) -> TableEntry:
     sequences = [list(map(int, sequence.split())) for sequence in row["order"].split("|")]
-    return Entry(
+    return TableEntry(
         str(row["name"]),
         str(row["size"]),
         Fraction(row["cycle_time"]),
@@ -152,7 +152,7 @@ def _entry(row: dict[str, Any]) -> Entry:
     )
 
 
-def _row(entry: Entry) -> dict[str, Any]:
+def _row(entry: TableEntry) -> dict[str, Any]:
     return {
         "name": entry.name,
         **({} if entry.variant == PLAIN else {"variant": entry.variant}),
@@ -167,7 +167,7 @@ def _row(entry: Entry) -> dict[str, Any]:
     }
 
 
-def improve_table(path: PathLike, offered: dict[str, Entry]) -> dict[str, Entry]:
+def improve_table(path: PathLike, offered: dict[str, TableEntry]) -> dict[str, TableEntry]:
     """Enter these under their keys, and return the table. The better order and the higher bound stay.
 
     The file is read anew each time, so that a long rebuild keeps what others have entered meanwhile.
@@ -180,7 +180,9 @@ def improve_table(path: PathLike, offered: dict[str, Entry]) -> dict[str, Entry]
         if bound > best.cycle_time:
             raise InputError(f"{path}: for {old.name}, a cycle time of {best.cycle_time} refutes the bound of {bound}")
         time_limit = max(old.time_limit, new.time_limit)
-        entries[key] = Entry(old.name, old.size, best.cycle_time, bound, best.order, verified, time_limit, old.variant)
+        entries[key] = TableEntry(
+            old.name, old.size, best.cycle_time, bound, best.order, verified, time_limit, old.variant
+        )
     rows = {key: _row(entry) for key, entry in sorted(entries.items(), key=lambda item: item[1].name)}
     write_atomically(path, json_text.dump({"format": 1, "entries": rows}) + "\n")
     return entries
@@ -190,14 +192,14 @@ def keep_if_better(instance: Instance, order: Order, path: PathLike = SHIPPED) -
     """For the benchmarks: enter an order that beats the table's entry, and say whether it did."""
     key = table_key(instance)
     known = (_shipped() if path == SHIPPED else load_table(path)).get(key)
-    if known is None or (new := Entry.of(instance, order)).cycle_time >= known.cycle_time or fault(new, instance):
+    if known is None or (new := TableEntry.of(instance, order)).cycle_time >= known.cycle_time or fault(new, instance):
         return False
     improve_table(path, {key: new})
     _shipped.cache_clear()
     return True
 
 
-def fault(entry: Entry, instance: Instance) -> str | None:
+def fault(entry: TableEntry, instance: Instance) -> str | None:
     """What is wrong with an entry, if its order does not give a checked schedule at exactly its cycle time."""
     try:
         cycle_time = Evaluator(instance).cycle_time(entry.order)

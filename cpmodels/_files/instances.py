@@ -19,7 +19,7 @@ from cpmodels._files.labels import loose, near_misses, quoted
 from cpmodels._files.layouts.choice import TIME_FIRST, the_fit
 from cpmodels._files.layouts.shop_json import instance_document
 from cpmodels._files.notation import unit_name
-from cpmodels._files.several import Entry, entries_of, picked
+from cpmodels._files.several import FileEntry, entries_of, picked
 from cpmodels._files.source import Columns, Layout, Reading, Source, reading_options
 from cpmodels._files.tables.draft import Draft
 from cpmodels._files.tables.shop import add_tables
@@ -137,7 +137,7 @@ def understand(
 
 
 def _understood(
-    entry: Entry, reading: Reading, setups: PathLike | None, encoding: str | None, changes: dict[str, Any]
+    entry: FileEntry, reading: Reading, setups: PathLike | None, encoding: str | None, changes: dict[str, Any]
 ) -> Understood:
     with located(reading.file), located(entry.place) if entry.place else nullcontext(), kept() as account:
         if isinstance(entry.source, InputError):

@@ -44,7 +44,7 @@ _OTHER_KINDS = {
 }
 
 
-class Line(NamedTuple):
+class NumberLine(NamedTuple):
     number: int
     words: list[str]
 
@@ -62,7 +62,7 @@ class Sizes(NamedTuple):
 class Numbers:
     """``labels`` says before which of the ``lines`` the words "times" and "machines" stand."""
 
-    lines: list[Line] = field(default_factory=list)
+    lines: list[NumberLine] = field(default_factory=list)
     labels: dict[str, int] = field(default_factory=dict)
     has_caption: bool = False
     ends_in_newline: bool = True
@@ -112,7 +112,7 @@ def numbers_in(text: str, first_line: int = 1) -> Numbers | None:
                 return None
             if len(words) % 2 and _REPEATED.search(numbers.remarks.get(number - 1, "")[:200]):
                 return None  # Each row begins with its job.
-            numbers.lines.append(Line(number, words))
+            numbers.lines.append(NumberLine(number, words))
             if (count := count + len(words)) > _MOST_NUMBERS:
                 raise InputError(f"there are more operations than the limit of {MAX_OPERATIONS:,}")
         elif numbers.lines and words and (words[0].isdigit() or 2 * len(others) <= len(words)):
@@ -137,7 +137,7 @@ def is_index(word: str) -> bool:
     return word.isascii() and word.isdigit() and len(word) < 9
 
 
-def require_sizes(sizes: Sizes | None, line: Line) -> Sizes:
+def require_sizes(sizes: Sizes | None, line: NumberLine) -> Sizes:
     if sizes is None:
         raise InputError(f'line {line.number}: expected a header with the numbers of jobs and machines, as in "10 5"')
     if not (0 < sizes.jobs <= MAX_OPERATIONS and 0 < sizes.machines <= MAX_OPERATIONS):
@@ -145,7 +145,7 @@ def require_sizes(sizes: Sizes | None, line: Line) -> Sizes:
     return sizes
 
 
-def require_count(rows: list[Line], sizes: Sizes, what: str = "jobs") -> None:
+def require_count(rows: list[NumberLine], sizes: Sizes, what: str = "jobs") -> None:
     """There is a row for each job."""
     says = f"the header on line {sizes.line} says {sizes.jobs} jobs"
     if len(rows) < sizes.jobs:
@@ -163,7 +163,7 @@ def require_count(rows: list[Line], sizes: Sizes, what: str = "jobs") -> None:
         raise InputError(f"line {rest[0].number}: more {what} follow, but {says}")
 
 
-def machine_numbers(visits: list[Line], count: int) -> range:
+def machine_numbers(visits: list[NumberLine], count: int) -> range:
     """The machines of these lines of machine numbers, which count from 0 or from 1."""
     distinct = {word for line in visits for word in line.words}
     first = 0 if any(not word.strip("0") for word in distinct) else 1
@@ -204,7 +204,7 @@ def _join_sizes(numbers: Numbers) -> None:
     """Some files give the jobs on one line and the machines on the next."""
     lines = numbers.lines
     if len(lines) > 2 and len(lines[0].words) == len(lines[1].words) == 1 < len(lines[2].words):
-        lines[:2] = [Line(lines[0].number, lines[0].words + lines[1].words)]
+        lines[:2] = [NumberLine(lines[0].number, lines[0].words + lines[1].words)]
         numbers.labels = {label: index - 1 for label, index in numbers.labels.items() if index > 1}
     elif numbers.labels and min(numbers.labels.values()) == 0 and lines and len(lines[0].words) == 2:
         # Words above a line of sizes are a title, and label no matrix.

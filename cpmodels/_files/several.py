@@ -12,7 +12,7 @@ from cpmodels._files.content import Content, content_of
 from cpmodels._files.files import read_bytes
 from cpmodels._files.headers import header_of
 from cpmodels._files.labels import folded
-from cpmodels._files.number_lines import CAPTION, Line, Numbers, is_index
+from cpmodels._files.number_lines import CAPTION, NumberLine, Numbers, is_index
 from cpmodels._files.sheets import Row
 from cpmodels._files.source import Reading, Source
 from graph_eval import InputError
@@ -27,7 +27,7 @@ _OF_ROWS = frozenset(["job", "jobid", "product", "part", "operations"])
 _Part = tuple[str, Content, int]
 
 
-class Entry(NamedTuple):
+class FileEntry(NamedTuple):
     """One instance of a file, with what was noticed on the way to it. A damaged one matters only if it is wanted."""
 
     name: str
@@ -37,10 +37,10 @@ class Entry(NamedTuple):
     place: str | None = None
 
 
-def entries_of(reading: Reading, encoding: str | None, frames: Content | None = None) -> list[Entry]:
+def entries_of(reading: Reading, encoding: str | None, frames: Content | None = None) -> list[FileEntry]:
     name = Path(reading.file).name
     if frames:
-        return [Entry(part.name, part, Account()) for part in _parts(Source(frames, name, "", reading))]
+        return [FileEntry(part.name, part, Account()) for part in _parts(Source(frames, name, "", reading))]
     with kept() as shared:
         members = unpack(read_bytes(reading.file), name)
     entries = []
@@ -53,15 +53,15 @@ def entries_of(reading: Reading, encoding: str | None, frames: Content | None = 
                 content = content_of(member, encoding, reading.kind, reading.file, reading.sheet)
                 sources = list(_parts(Source(content, path.stem, path.suffix.lower(), reading)))
             except InputError as error:
-                entries.append(Entry(path.stem, error, account, place))
+                entries.append(FileEntry(path.stem, error, account, place))
                 continue
         for source in sources:
             own = place if len(sources) == 1 else f"instance {shorten(source.name)}"
-            entries.append(Entry(source.name, source, account, own))
+            entries.append(FileEntry(source.name, source, account, own))
     return entries
 
 
-def picked(entries: list[Entry], pick: str | int | None) -> Entry:
+def picked(entries: list[FileEntry], pick: str | int | None) -> FileEntry:
     """By name, or else by number from 1."""
     if pick is None and len(entries) == 1:
         return entries[0]
@@ -137,7 +137,7 @@ def _texts(text: str, numbers: Numbers | None) -> Iterator[_Part]:
         yield name, Content(text="\n".join(lines[start:end]) + "\n" * (end < len(lines))), start + 1
 
 
-def _headed_starts(lines: list[str], numeric: list[Line]) -> list[tuple[int, str]]:
+def _headed_starts(lines: list[str], numeric: list[NumberLine]) -> list[tuple[int, str]]:
     """Where each instance begins, with its name: at "instance la01", or at the caption of its sizes."""
     has_numbers = {line.number - 1 for line in numeric}
     starts, lengths = list[tuple[int, str]](), list[int]()
@@ -159,7 +159,7 @@ def _headed_starts(lines: list[str], numeric: list[Line]) -> list[tuple[int, str
     return starts if len(starts) > 1 else []
 
 
-def _counted_starts(lines: list[Line]) -> list[tuple[int, str]]:
+def _counted_starts(lines: list[NumberLine]) -> list[tuple[int, str]]:
     """Instances that simply follow one another, each with as many lines as its sizes say."""
     starts, at = [], 0
     while at < len(lines):

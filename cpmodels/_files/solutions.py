@@ -62,7 +62,7 @@ def read_solution(
         raise InputError('expected JSON with an "order", or a table with operation, start, duration and cycle_time')
 
 
-class _Entry(NamedTuple):
+class _Placement(NamedTuple):
     """When and where a file puts an operation."""
 
     start: Fraction
@@ -100,7 +100,7 @@ class _Times:
         return value
 
 
-def _new_operation(instance: Instance, name: Any, found: Mapping[int, _Entry]) -> int:
+def _new_operation(instance: Instance, name: Any, found: Mapping[int, _Placement]) -> int:
     op = instance.operation_index(name)
     if op in found:
         raise InputError(f"{instance.operations[op].name} is listed twice")
@@ -130,7 +130,7 @@ def _fixed_duration(instance: Instance, op: int, unit: int) -> Fraction:
     return times.min
 
 
-def _in_sequence(instance: Instance, found: Mapping[int, _Entry]) -> list[_Entry]:
+def _in_sequence(instance: Instance, found: Mapping[int, _Placement]) -> list[_Placement]:
     """An entry for each operation."""
     for op, task in enumerate(instance.operations):
         if op not in found:
@@ -138,7 +138,7 @@ def _in_sequence(instance: Instance, found: Mapping[int, _Entry]) -> list[_Entry
     return [found[op] for op in range(len(found))]
 
 
-def _order_of(instance: Instance, entries: Sequence[_Entry], places: Mapping[int, Any]) -> Order:
+def _order_of(instance: Instance, entries: Sequence[_Placement], places: Mapping[int, Any]) -> Order:
     """The times say the order. Listed places only break ties, so that nobody has to renumber them after an edit."""
     sequences: list[list[int]] = [[] for _ in instance.machines]
     arrivals = (op for op, step in enumerate(instance.steps) if not step.stay)
@@ -148,7 +148,7 @@ def _order_of(instance: Instance, entries: Sequence[_Entry], places: Mapping[int
     return tuple(map(tuple, sequences))
 
 
-def _leaves(entries: Sequence[_Entry]) -> list[Fraction] | None:
+def _leaves(entries: Sequence[_Placement]) -> list[Fraction] | None:
     """Where a file gives some of these times, a piece without one leaves as it ends."""
     if all(entry.leaves is None for entry in entries):
         return None
@@ -266,8 +266,8 @@ class _JsonReader:
         starts, durations, *_ = zip(*entries, strict=True)
         return self._schedule(period, starts, durations, order, moves, _leaves(entries))
 
-    def _listed_operations(self, exact: Schedule | None, units: list[int] | None) -> list[_Entry]:
-        instance, found = self._instance, dict[int, _Entry]()
+    def _listed_operations(self, exact: Schedule | None, units: list[int] | None) -> list[_Placement]:
+        instance, found = self._instance, dict[int, _Placement]()
         for index, given in enumerate(items(self._document["operations"], "operations")):
             with located(f"operation {index + 1}"):
                 if not isinstance(given, dict) or given.get("start") is None:
@@ -286,7 +286,7 @@ class _JsonReader:
                     known = exact.leaves[op] if exact else None
                     if known is not None or given.get("leaves") is not None:
                         leaves = self._times.backed(given.get("leaves"), known, "leaves")
-                found[op] = _Entry(start, duration, unit, leaves)
+                found[op] = _Placement(start, duration, unit, leaves)
         return _in_sequence(instance, found)
 
     def _listed_moves(self) -> list[_Move]:
@@ -339,7 +339,7 @@ def _solution_from_table(sheet: Sheet, header: Header, instance: Instance, readi
 class _TableReader:
     def __init__(self, header: Header, instance: Instance, notation: Notation) -> None:
         self._header, self._instance, self._notation = header, instance, notation
-        self._entries: dict[int, _Entry] = {}
+        self._entries: dict[int, _Placement] = {}
         self._places: dict[int, Fraction] = {}
         self._moves: list[VehicleMove] = []
         self._cycle_time: Fraction | None = None
@@ -358,11 +358,11 @@ class _TableReader:
         if "cycle_time" in times:
             self._agree_on(times["cycle_time"])
         if "start" not in header.columns:
-            self._entries[op] = _Entry(self._places[op], Fraction(0), unit)
+            self._entries[op] = _Placement(self._places[op], Fraction(0), unit)
             return
         if "start" not in times:
             raise InputError("the start is missing")
-        self._entries[op] = _Entry(times["start"], self._duration(row, op, unit, times), unit, times.get("leaves"))
+        self._entries[op] = _Placement(times["start"], self._duration(row, op, unit, times), unit, times.get("leaves"))
         self._read_move(op, header.cell(row, "vehicle"), times.get("pick_up"))
 
     def solution(self) -> Solution:

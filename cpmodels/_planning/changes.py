@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
-from cpmodels._planning.drafts import Draft, Edit, StepKey, retimed_travel, setting, steps_of, update
+from cpmodels._planning.drafts import Edit, EditableShop, StepKey, retimed_travel, setting, steps_of, update
 from cpmodels._show.wording import point_name, step_name, time_figure
 from graph_eval import Analysis, Machine, Operation
 from graph_eval.graph.plain_graph import graph_at_hand
@@ -183,19 +183,19 @@ class _Finder:
                     self.weights[hold.resource] * _SINGLE_STEP, words, setting("holds", number, to_point=shorter)
                 )
 
-    def _speed_up(self, keys: list[StepKey], machine: str, draft: Draft) -> None:
+    def _speed_up(self, keys: list[StepKey], machine: str, draft: EditableShop) -> None:
         """A step may still take as long as before, which a maximum wait can make useful."""
         for key in keys:
             draft.retime(
                 key, lambda op: {"min": op.min * self.factor, "suggested": op.suggested * self.factor}, machine
             )
 
-    def _shorten_setups(self, machine: str, keys: list[StepKey], draft: Draft) -> None:
+    def _shorten_setups(self, machine: str, keys: list[StepKey], draft: EditableShop) -> None:
         draft.setups = [replace(s, time=s.time * self.factor) if s.machine == machine else s for s in draft.setups]
         for key in keys:
             update(draft.steps, key, setup=draft.steps[key].setup * self.factor)
 
-    def _speed_up_vehicle(self, name: str, draft: Draft) -> None:
+    def _speed_up_vehicle(self, name: str, draft: EditableShop) -> None:
         update(draft.vehicles, name, travel=retimed_travel(draft.vehicles[name].travel, self.factor.__mul__))
         for key, step in draft.steps.items():
             if step.vehicle == name and step.transport:
@@ -206,11 +206,11 @@ def _runs_on(step: Operation, machine: str) -> bool:
     return any(option.machine == machine for option in step.options)
 
 
-def _add_operator(name: str, draft: Draft) -> None:
+def _add_operator(name: str, draft: EditableShop) -> None:
     update(draft.resources, name, capacity=draft.resource(name).capacity + 1)
 
 
-def _add_buffer(machine: str, keys: list[StepKey], draft: Draft) -> None:
+def _add_buffer(machine: str, keys: list[StepKey], draft: EditableShop) -> None:
     update(draft.machines, machine, buffer=1)
     for key in keys:
         update(draft.steps, key, blocking=False)

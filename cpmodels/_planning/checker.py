@@ -12,7 +12,7 @@ from graph_eval.shop.inventory import Entry, Moment, inventory_of
 
 def check_plan(work: DatedWork, periods: Sequence[tuple[int, int]]) -> Iterator[Violation]:
     """Every rule that the dated work breaks. ``periods`` are the shifts in ticks, or empty if the work never stops."""
-    checker = _Checker(work, periods)
+    checker = _PlanChecker(work, periods)
     for op in range(len(work.starts)):
         yield from checker.step(op)
     yield from checker.pallets()
@@ -22,7 +22,7 @@ def check_plan(work: DatedWork, periods: Sequence[tuple[int, int]]) -> Iterator[
         yield from checker.resource(entry)
 
 
-class _Checker:
+class _PlanChecker:
     def __init__(self, work: DatedWork, periods: Sequence[tuple[int, int]]) -> None:
         self.work, self.instance, self.usage = work, work.schedule.instance, work.schedule.usage
         self.periods, self.openings = periods, [start for start, _ in periods]

@@ -12,10 +12,10 @@ from graph_eval.shop.parts import Option
 
 #: A job's name, and the index of a step in its route.
 StepKey = tuple[str, int]
-Edit = Callable[["Draft"], object]
+Edit = Callable[["EditableShop"], object]
 
 
-class Draft:
+class EditableShop:
     """Links and holds keep their numbers. A job that is taken out of ``jobs`` takes along all that names it."""
 
     def __init__(self, instance: Instance) -> None:
@@ -67,7 +67,7 @@ class Draft:
 
 
 def edited(instance: Instance, *edits: Edit) -> Instance:
-    draft = Draft(instance)
+    draft = EditableShop(instance)
     for edit in edits:
         edit(draft)
     return draft.build()

@@ -17,7 +17,7 @@ from cpmodels._planning.answers import (
     with_exact,
     with_schedule,
 )
-from cpmodels._planning.drafts import Draft, edited, retimed_travel, steps_of, update
+from cpmodels._planning.drafts import EditableShop, edited, retimed_travel, steps_of, update
 from cpmodels._result.lateness import Lateness, lateness
 from cpmodels._result.result import Result
 from cpmodels._result.units import to_time
@@ -136,7 +136,7 @@ def margin(
     return Margin(result, late, reserve, budget.solve(changed, 1, result.schedule), steps)
 
 
-def _keep_margin(margin: Fraction, on_steps: bool, draft: Draft) -> None:
+def _keep_margin(margin: Fraction, on_steps: bool, draft: EditableShop) -> None:
     for name, vehicle in draft.vehicles.items():
         update(draft.vehicles, name, travel=retimed_travel(vehicle.travel, margin.__add__))
     for name, resource in draft.resources.items():

@@ -188,10 +188,10 @@ class Plan(Answer):
         return [header, *zip(*columns, strict=True)]
 
     def _workbook(self) -> bytes:
-        from cpmodels._show.workbook import MOST_LISTS, Summary, workbook
+        from cpmodels._show.workbook import MOST_LISTS, SummarySheet, workbook
 
         notes = [("note", note) for note in self.result.notes]
-        summary = Summary(
+        summary = SummarySheet(
             [("instance", self.result.instance.name), *(("plan", line) for line in self._summary()), *notes]
         )
         names = [name for name in resources_in_flow(self.result.instance) if self._work.bookings[name]]

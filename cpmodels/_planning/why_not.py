@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from cpmodels._files.results import FORMAT
 from cpmodels._planning.answers import Answer, Budget, OnProgress, Source, is_least_cycle_time, with_exact
-from cpmodels._planning.drafts import Draft, Edit, StepKey, edited, setting, steps_of, update
+from cpmodels._planning.drafts import Edit, EditableShop, StepKey, edited, setting, steps_of, update
 from cpmodels._result.question import Question
 from cpmodels._result.result import Result, Status
 from cpmodels._show.causes import overloads
@@ -182,7 +182,7 @@ def _times(instance: Instance) -> Iterator[_Part]:
             least = "at least " * any(option.min != option.max for option in step.options)
             times = " or ".join(f"{time_figure(op.min, instance)} on {op.machine}" for op in step.options)
             each = f", for each of {len(copies)} pieces" if len(copies) > 1 else ""
-            drop = partial(Draft.retime, key=key, times=lambda _: {"min": Fraction(0)})
+            drop = partial(EditableShop.retime, key=key, times=lambda _: {"min": Fraction(0)})
             yield _Part(f"{step_name(instance, copies[0])} takes {least}{times}{each}", drop, key[:1])
 
 
@@ -209,7 +209,10 @@ def _rules_of_step(
         yield f"the piece {wait} before {name}", setting("steps", key, max_wait=None)
     if is_pulled and any(option.max is not None for option in step.options):
         most = " or ".join(dict.fromkeys(time_figure(option.max, instance) for option in step.options))
-        yield f"{name} may not take longer than {most}", partial(Draft.retime, key=key, times=lambda _: {"max": None})
+        yield (
+            f"{name} may not take longer than {most}",
+            partial(EditableShop.retime, key=key, times=lambda _: {"max": None}),
+        )
     if step.blocking:
         yield f"there is no buffer after {name}", setting("steps", key, blocking=False)
     if step.stay:
@@ -250,18 +253,18 @@ def _shop_rules(instance: Instance) -> Iterator[_Part]:
         yield _Part(words, lambda draft: draft.settings.update(cycles_in_shop=None))
 
 
-def _drop(group: str, key: int | str, draft: Draft) -> None:
+def _drop(group: str, key: int | str, draft: EditableShop) -> None:
     del getattr(draft, group)[key]
 
 
-def _drop_need(key: StepKey, need: str, draft: Draft) -> None:
+def _drop_need(key: StepKey, need: str, draft: EditableShop) -> None:
     update(draft.steps, key, needs=[name for name in draft.steps[key].needs if name != need])
 
 
-def _drop_setups(machine: str, draft: Draft) -> None:
+def _drop_setups(machine: str, draft: EditableShop) -> None:
     draft.setups = [setup for setup in draft.setups if setup.machine != machine]
 
 
-def _without_costs(draft: Draft) -> None:
+def _without_costs(draft: EditableShop) -> None:
     for key in draft.steps:
         update(draft.steps, key, cost=0)

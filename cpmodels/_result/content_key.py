@@ -96,9 +96,10 @@ def _further_lines(instance: Instance, durations: DurationMode | None, labels: d
             return labels.get(instance.units_of(value)[0], -1)
         return resources.get(value, -1) if type_ == "resource" else str(value)
 
-    steps: list[Operation | Alternative] = [
-        option for job in instance.jobs for op in job.operations for option in (op, *op.alternatives)
-    ]
+    steps: list[Operation | Alternative] = []
+    for job in instance.jobs:
+        for step in job.operations:
+            steps += [step, *step.alternatives]
     parts = map(plain, [instance, *instance.jobs, *steps])
     lines = [f"part {number} {fields}" for number, fields in enumerate(parts) if fields]
     lines += sorted(f"machine {plain(m.name, 'machine')} {plain(m)}" for m in instance.machine_types if plain(m))

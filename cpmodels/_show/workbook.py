@@ -45,7 +45,7 @@ _ABOVE_NUMBERS = Alignment(horizontal="right", indent=2)
 _WRAPPED = Alignment(horizontal="left", vertical="top", wrap_text=True)
 
 
-class Summary(list[tuple[str, Value]]):
+class SummarySheet(list[tuple[str, Value]]):
     """Rows of a label and its value. Those that are ``times`` show the ``unit``."""
 
     def __init__(self, rows: Sequence[tuple[str, Value]], unit: str | None = None, times: Collection[str] = ()) -> None:
@@ -74,7 +74,7 @@ def workbook(sheets: Sequence[tuple[str, Cells]]) -> bytes:
         for name, rows in sheets:
             sheet = book.create_sheet(_free_title(name, book.sheetnames))
             _lay_out(sheet, rows)
-            if isinstance(rows, Summary):
+            if isinstance(rows, SummarySheet):
                 _add_summary(sheet, rows)
             elif xml := _rows_as_xml(sheet, rows, _ROWS_MEASURED):
                 _add_table(sheet, rows, _ROWS_MEASURED)
@@ -140,7 +140,7 @@ def _discard(book: Any) -> None:
                 close()
 
 
-def _summary(result: Result, sections: Sequence[Section]) -> Summary:
+def _summary(result: Result, sections: Sequence[Section]) -> SummarySheet:
     """The first rows have the names of the JSON result, by which programs look them up."""
     instance, schedule, analysis = result.instance, result.schedule, result.analysis
     named: dict[str, Value] = {"instance": instance.name, "status": result.status, **named_figures(result)}
@@ -162,10 +162,10 @@ def _summary(result: Result, sections: Sequence[Section]) -> Summary:
         ("editing", 'cpmodels check reads the sheet "schedule". The other sheets do not follow changes to it.'),
     ]
     times = _TIMES | {"objective", "lower_bound"} if result.minimised in _TIMES else _TIMES
-    return Summary([*named.items(), *(row for row in rows if row[1] is not None)], instance.time_unit, times)
+    return SummarySheet([*named.items(), *(row for row in rows if row[1] is not None)], instance.time_unit, times)
 
 
-def _add_summary(sheet: Any, rows: Summary) -> None:
+def _add_summary(sheet: Any, rows: SummarySheet) -> None:
     for number, (label, value) in enumerate(rows, 1):
         cells = [_cell(sheet, label), _cell(sheet, value)]
         if unit := rows.units.get(label):

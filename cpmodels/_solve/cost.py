@@ -9,7 +9,7 @@ from cpmodels._models.goal import Goal
 from cpmodels._solve.settings import TUNING
 from cpmodels._solve.stage import Context, Incumbent, Search, Stage
 from graph_eval import Order, Schedule
-from graph_eval.graph.pricing import FlowTimePricer, Plan
+from graph_eval.graph.pricing import FlowTimePricer, PricedOrder
 from graph_eval.proof.encodings import MatrixEncoding
 from graph_eval.proof.matrix.prover import CostRange
 from graph_eval.rules.load import certain_load
@@ -19,14 +19,14 @@ from graph_eval.search.choice import first_order, search_for
 from graph_eval.search.costs import CostGoal, CostSearch
 
 
-class CostStage(Stage[Plan]):
+class CostStage(Stage[PricedOrder]):
     """No order has a cycle time below ``least``. ``value`` stands in for that of the first plan."""
 
     def __init__(
         self,
         context: Context,
         objective: CostGoal,
-        first: Plan,
+        first: PricedOrder,
         least: Fraction,
         stop: Stop,
         value: Fraction | None = None,
@@ -42,10 +42,10 @@ class CostStage(Stage[Plan]):
             self.offer_plan(plan)
         return self.best.value
 
-    def offer_plan(self, plan: Plan) -> None:
+    def offer_plan(self, plan: PricedOrder) -> None:
         self.offer(self.objective.value(plan), plan)
 
-    def _schedule(self, solution: Plan) -> Schedule:
+    def _schedule(self, solution: PricedOrder) -> Schedule:
         return self.objective.pricer.schedule(solution, self.stop.__bool__, tighten=False)
 
     def encoding(self, breaks_symmetries: bool = True) -> MatrixEncoding:

@@ -22,7 +22,7 @@ from cpmodels._solve.solve import Progress
 from cpmodels._solve.stage import Context
 from graph_eval import Order, check
 from graph_eval.graph.plain_graph import graph_of
-from graph_eval.graph.pricing import Plan, Pricer
+from graph_eval.graph.pricing import PricedOrder, Pricer
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.stopping import Stop
 from graph_eval.search.costs import CostGoal
@@ -74,7 +74,7 @@ class _Curve:
         self._fastest, self._settings, self.end, self.began = fastest, settings, end, time.monotonic()
         self._pricer = Pricer(graph_of(Rules.of(fastest.instance)))
         self._solvers = solvers_for_cost(settings, self._pricer.rules)._replace(cpsat=False)
-        self._last: Plan | None = None
+        self._last: PricedOrder | None = None
         self.envelope: list[_Line] = []
         #: No schedule is below any of these lines.
         self._floors: list[_Line] = []

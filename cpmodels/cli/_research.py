@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 import cpmodels
 from cpmodels._bench.records import order_fields
-from cpmodels._bench.reference import SHIPPED, Entry, fault, improve_table, load_table, table_key
+from cpmodels._bench.reference import SHIPPED, TableEntry, fault, improve_table, load_table, table_key
 from cpmodels._bench.variants import in_variants
 from cpmodels._files.instances import read_all
 from cpmodels._files.json_text import approximately
@@ -91,7 +91,7 @@ def merge_table(options: Namespace) -> int:
             print(printable(f"{shop.name}: {wrong}"))
             faults += 1
         elif key not in known or entry.cycle_time < known[key].cycle_time:
-            better[key] = Entry.of(shop, entry.order, variant)
+            better[key] = TableEntry.of(shop, entry.order, variant)
             before = f", in place of {figure(known[key].cycle_time)}" if key in known else ""
             print(printable(f"{shop.name}: {figure(entry.cycle_time)}{before}"))
     improve_table(options.output, better)
@@ -111,7 +111,7 @@ def rebuild_table(options: Namespace) -> int:
             continue
         result, verified = _solve_for_table(shop, options)
         if result.order:
-            entry = Entry.of_result(result, options.time_limit, variant)._replace(verified=verified)
+            entry = TableEntry.of_result(result, options.time_limit, variant)._replace(verified=verified)
             entries = improve_table(options.output, {key: entry})
             found = f"{figure(result.cycle_time)}, bound {figure(result.lower_bound)} in {result.runtime:.1f} s"
             tell(f"{place}: {found}{', verified' * verified}; the table has {figure(entries[key].cycle_time)}")
@@ -134,7 +134,7 @@ def _solve_for_table(instance: Instance, options: Namespace) -> tuple[cpmodels.R
         return result, cpmodels.verify(instance, certificate, workers=options.workers).optimal
 
 
-def _entry_document(entry: Entry) -> dict[str, object]:
+def _entry_document(entry: TableEntry) -> dict[str, object]:
     return {
         "instance": entry.name,
         "variant": entry.variant,
@@ -147,7 +147,7 @@ def _entry_document(entry: Entry) -> dict[str, object]:
     }
 
 
-def _table_so_far(options: Namespace) -> dict[str, Entry]:
+def _table_so_far(options: Namespace) -> dict[str, TableEntry]:
     return load_table(options.output) if Path(options.output).exists() else {}
 
 

@@ -1,13 +1,13 @@
 """The moves in the blocks of the critical cycle of a plain shop, without those that deadlock."""
 
 from graph_eval.graph.howard_kernel import Policy, howard
-from graph_eval.graph.kernel_layout import Ints, Links, Shop
+from graph_eval.graph.kernel_layout import Ints, Links, PlainShop
 from graph_eval.graph.links_kernel import link
 from graph_eval.runtime.jit import helper, kernel
 
 
 @helper
-def _deadlocks(shop: Shop, links: Links, policy: Policy, op: int, past: int) -> bool:
+def _deadlocks(shop: PlainShop, links: Links, policy: Policy, op: int, past: int) -> bool:
     """Whether a path that leaves ``op`` by its job comes back to its machine no later than at ``past``."""
     rank, marked = policy.label, policy.visit
     forward = rank[op] < rank[past]
@@ -25,14 +25,14 @@ def _deadlocks(shop: Shop, links: Links, policy: Policy, op: int, past: int) -> 
 
 
 @helper
-def _continues_block(shop: Shop, links: Links, tail: int, head: int) -> bool:
+def _continues_block(shop: PlainShop, links: Links, tail: int, head: int) -> bool:
     if tail >= shop.operations or head >= shop.operations or tail != links.machine_prev[head]:
         return False
     return tail != shop.job_prev[head] or shop.lag[head] < links.setup_in[head]
 
 
 @helper
-def _unroll_cycle(shop: Shop, policy: Policy) -> int:
+def _unroll_cycle(shop: PlainShop, policy: Policy) -> int:
     """Put the critical cycle on the stack, in its direction, from the least operation that follows a wrap."""
     count = 0
     while policy.cycle[count] >= 0:
@@ -60,7 +60,9 @@ def _list_moves(block: Ints, reach: int, moves: Ints, count: int) -> int:
 
 
 @kernel
-def block_moves(shop: Shop, order: Ints, links: Links, policy: Policy, reach: int, tests: bool, moves: Ints) -> int:
+def block_moves(
+    shop: PlainShop, order: Ints, links: Links, policy: Policy, reach: int, tests: bool, moves: Ints
+) -> int:
     """Fill the two rows of ``moves`` with operations and those that they pass. Returns how many, or `link`'s fault."""
     verdict = link(shop, order, links)
     if verdict:

@@ -117,11 +117,6 @@ def rotations_in(resource: ResourceRules, ring: Ring) -> Sequence[Ring]:
     return ring.rotations or _rings(round_robin(list(zip(ring.holds, ring.cycles, strict=True)), resource.capacity))
 
 
-def order_from_times(rules: Rules, options: Sequence[int], times: Sequence[Time], period: Time) -> Order:
-    """The order that serves a timetable with the fewest places. ``times`` has each event, in ticks like ``period``."""
-    return order_of(rules, [ring_from_times(rules, resource, options, times, period) for resource in rules.resources])
-
-
 def event_times(rules: Rules, schedule: Schedule) -> list[Fraction]:
     """The time of each event in a schedule, in ticks."""
     # The gate is the one event that is neither of an operation nor of a hold.

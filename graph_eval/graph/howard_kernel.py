@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graph_eval.graph.kernel_layout import Ints, Links, Shop
+from graph_eval.graph.kernel_layout import Ints, Links, PlainShop
 from graph_eval.graph.links_kernel import link
 from graph_eval.runtime.jit import helper, kernel
 
@@ -25,12 +25,12 @@ class Policy(NamedTuple):
     cycle: Ints  # the critical cycle against the direction of its arcs, ended by _ROOT
 
     @classmethod
-    def allocate(cls, shop: Shop) -> "Policy":
+    def allocate(cls, shop: PlainShop) -> "Policy":
         return cls(*np.zeros((6, len(shop.duration)), np.int64))
 
 
 @helper
-def _cut_cycle(shop: Shop, policy: Policy, entry: int, length: int, height: int) -> tuple[int, int]:
+def _cut_cycle(shop: PlainShop, policy: Policy, entry: int, length: int, height: int) -> tuple[int, int]:
     """Open the policy's cycle at ``entry``, and return the larger of its ratio and the given one."""
     total, wraps, node = 0, 0, entry
     while wraps == 0 or node != entry:
@@ -48,7 +48,7 @@ def _cut_cycle(shop: Shop, policy: Policy, entry: int, length: int, height: int)
 
 
 @helper
-def _cut_cycles(shop: Shop, policy: Policy, length: int, height: int) -> tuple[int, int]:
+def _cut_cycles(shop: PlainShop, policy: Policy, length: int, height: int) -> tuple[int, int]:
     nodes = shop.operations + shop.wraps
     for node in range(nodes):
         policy.visit[node] = _ROOT
@@ -64,7 +64,7 @@ def _cut_cycles(shop: Shop, policy: Policy, length: int, height: int) -> tuple[i
 
 
 @helper
-def _label_forest(shop: Shop, policy: Policy, length: int, height: int) -> None:
+def _label_forest(shop: PlainShop, policy: Policy, length: int, height: int) -> None:
     """Label the wrap nodes and their ancestors; `_improve` reaches the other nodes in topological order."""
     labelled = -2
     for origin in range(shop.operations, shop.operations + shop.wraps):
@@ -81,7 +81,7 @@ def _label_forest(shop: Shop, policy: Policy, length: int, height: int) -> None:
 
 
 @helper
-def _improve(shop: Shop, links: Links, policy: Policy, length: int, height: int) -> bool:
+def _improve(shop: PlainShop, links: Links, policy: Policy, length: int, height: int) -> bool:
     """Give each node its best arc; on a tie it keeps the old one. Returns whether a wrap node's label rose."""
     label, nowhere = policy.label, len(shop.duration) - 1
     for place in range(shop.operations):
@@ -104,7 +104,7 @@ def _improve(shop: Shop, links: Links, policy: Policy, length: int, height: int)
 
 
 @kernel
-def howard(shop: Shop, links: Links, policy: Policy) -> tuple[int, int]:
+def howard(shop: PlainShop, links: Links, policy: Policy) -> tuple[int, int]:
     """T(π) as the length and the height of the critical cycle, which is left in the policy."""
     rings = shop.operations + shop.machines
     for node in range(shop.operations + shop.wraps):
@@ -120,7 +120,7 @@ def howard(shop: Shop, links: Links, policy: Policy) -> tuple[int, int]:
 
 
 @kernel
-def howard_orders(shop: Shop, orders: Ints, links: Links, policy: Policy, ratios: Ints) -> None:
+def howard_orders(shop: PlainShop, orders: Ints, links: Links, policy: Policy, ratios: Ints) -> None:
     """For each order, T(π) as a length and a height. A height below 1 is the verdict of `link`."""
     for row in range(len(orders)):
         verdict = link(shop, orders[row], links)

@@ -20,7 +20,7 @@ MALFORMED = -1
 DEADLOCK = -2
 
 
-class Shop(NamedTuple):
+class PlainShop(NamedTuple):
     """An instance at fixed durations, in scaled integers. Idle machines are left out."""
 
     operations: int
@@ -49,7 +49,7 @@ class Links(NamedTuple):
     waiting: Nodes
 
     @classmethod
-    def allocate(cls, shop: Shop) -> "Links":
+    def allocate(cls, shop: PlainShop) -> "Links":
         size = len(shop.duration)
         prev, following, topological, waiting = np.zeros((4, size), np.uint32)
         return cls(prev, following, np.zeros(size, np.int64), topological, waiting)

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from graph_eval.graph.kernel_layout import DEADLOCK, MALFORMED, Ints, Links, Shop
+from graph_eval.graph.kernel_layout import DEADLOCK, MALFORMED, Ints, Links, PlainShop
 from graph_eval.runtime.jit import helper, kernel
 
 
 @helper
-def setup_between(shop: Shop, before: int, after: int) -> int:
+def setup_between(shop: PlainShop, before: int, after: int) -> int:
     return shop.setup[shop.setup_row[before] + shop.setup_column[after]]
 
 
 @helper
-def refresh_setups(shop: Shop, links: Links, machine: int) -> None:
+def refresh_setups(shop: PlainShop, links: Links, machine: int) -> None:
     ring = shop.operations + machine
     before, op = links.machine_prev[ring], links.machine_next[ring]
     while op != ring:
@@ -21,7 +21,7 @@ def refresh_setups(shop: Shop, links: Links, machine: int) -> None:
 
 
 @kernel
-def link(shop: Shop, order: Ints, links: Links) -> int:
+def link(shop: PlainShop, order: Ints, links: Links) -> int:
     """Validate and link an order. Returns 0, MALFORMED or DEADLOCK; deadlocked operations are left waiting."""
     size = shop.operations
     if len(order) != size:
@@ -62,7 +62,7 @@ def link(shop: Shop, order: Ints, links: Links) -> int:
 
 
 @helper
-def unlink(shop: Shop, links: Links, order: Ints) -> None:
+def unlink(shop: PlainShop, links: Links, order: Ints) -> None:
     """Write the linked order as a flat one."""
     for machine in range(shop.machines):
         op = links.machine_next[shop.operations + machine]

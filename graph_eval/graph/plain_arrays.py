@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from graph_eval.graph.kernel_layout import Ints, Nodes, Shop
+from graph_eval.graph.kernel_layout import Ints, Nodes, PlainShop
 from graph_eval.rules.rules import Rules
 
 
-def plain_arrays(rules: Rules) -> Shop:
+def plain_arrays(rules: Rules) -> PlainShop:
     """In a plain shop, hold i is operation i on its machine, and each arc leads from an end to a start."""
     size, machines = rules.size, len(rules.busy_resources)
     within_cycle = [arc for arc in rules.needed_arcs if not arc.height]
@@ -33,7 +33,7 @@ def plain_arrays(rules: Rules) -> Shop:
     offset = np.concatenate([[0], np.bincount(machine[:size]).cumsum()]).astype(np.uint32)
     row, column, gaps = gap_tables(rules, nodes)
     wrap_nodes, has_gaps = machines + len(wraps), len(gaps) > 1
-    return Shop(
+    return PlainShop(
         size,
         machines,
         wrap_nodes,

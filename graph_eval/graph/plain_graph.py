@@ -12,7 +12,7 @@ from graph_eval.graph.blocks_kernel import block_moves
 from graph_eval.graph.cycles import Cycle, Move, closed_cycle, deadlock_error
 from graph_eval.graph.flat_graph import FlatCellGraph, FlatGraph, OneOrder
 from graph_eval.graph.howard_kernel import Policy, howard, howard_orders
-from graph_eval.graph.kernel_layout import MALFORMED, Ints, Links, Shop
+from graph_eval.graph.kernel_layout import MALFORMED, Ints, Links, PlainShop
 from graph_eval.graph.links_kernel import link
 from graph_eval.graph.plain_arrays import plain_arrays
 from graph_eval.graph.shop_graph import ShopGraph
@@ -50,7 +50,7 @@ def graph_at_hand(rules: Rules) -> ShopGraph:
 class Workspace(threading.local):
     """Each thread has its own arrays, so that one graph serves many."""
 
-    def __init__(self, shop: Shop, sweeps: bool, one: OneOrder) -> None:
+    def __init__(self, shop: PlainShop, sweeps: bool, one: OneOrder) -> None:
         self.links = Links.allocate(shop)
         self.policy = Policy.allocate(shop)
         self.table = allocate_table(shop, shop.machines if sweeps else 0)

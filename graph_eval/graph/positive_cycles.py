@@ -8,8 +8,7 @@ import numpy as np
 
 from graph_eval.graph.event_arcs import Arcs
 from graph_eval.graph.kernel_layout import Ints
-from graph_eval.graph.labeling_kernel import relax_arcs
-from graph_eval.graph.ratio_kernel import NONE, Digraph, least_ratio
+from graph_eval.graph.ratio_kernel import NONE, Digraph, least_ratio, relax_arcs
 from graph_eval.runtime.interpreting import interpreted, soonest
 
 _MOST_PASSES_AT_ONCE = 128

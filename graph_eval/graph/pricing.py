@@ -74,7 +74,7 @@ def has_durations_to_choose(rules: Rules) -> bool:
     return rules.least != rules.most or any(option.min is not option.suggested for option in options)
 
 
-class Plan(NamedTuple):
+class PricedOrder(NamedTuple):
     """An order with its durations, in 1/``scale``. ``relief`` is what one more time unit per cycle would save."""
 
     order: Order
@@ -123,11 +123,11 @@ class Pricer:
         """No order gains from a longer cycle time."""
         return self.rules.time(self.rules.total + 1)
 
-    def at(self, order: Order, cycle_time: Fraction, interrupted: Interruption = bool) -> Plan:
+    def at(self, order: Order, cycle_time: Fraction, interrupted: Interruption = bool) -> PricedOrder:
         """The cheapest durations at a cycle time that the order allows."""
         return self._solve(self._graph(order), cycle_time, interrupted)
 
-    def within(self, order: Order, least: Fraction, limit: Fraction, interrupted: Interruption = bool) -> Plan:
+    def within(self, order: Order, least: Fraction, limit: Fraction, interrupted: Interruption = bool) -> PricedOrder:
         """The cheapest durations at any T from T(π), which is ``least``, up to the limit."""
         graph = self._graph(order)
         if self.is_monotone:
@@ -136,13 +136,13 @@ class Pricer:
 
     def between(
         self, order: Order, shortest: Fraction, limit: Fraction, price: Fraction, interrupted: Interruption = bool
-    ) -> Plan | None:
+    ) -> PricedOrder | None:
         """The least ``price * T + cost`` for T from ``shortest``, which is T(π) or more, up to the limit."""
         graph = self._graph(order)
         fits = graph.longest_cycle_time(limit) >= shortest
         return self._best_between(graph, shortest, limit, price, interrupted) if fits else None
 
-    def curve(self, order: Order, shortest: Fraction, limit: Fraction) -> list[Plan]:
+    def curve(self, order: Order, shortest: Fraction, limit: Fraction) -> list[PricedOrder]:
         """The same range's ends, and where the cost bends in between: where the tangents at two plans cross."""
         graph = self._graph(order)
         done = [self._solve(graph, shortest, bool)]
@@ -172,7 +172,7 @@ class Pricer:
             ]
         return rules, [arc for arc in arcs if arc.price]
 
-    def at_price(self, order: Order, least: Fraction, price: Fraction, interrupted: Interruption = bool) -> Plan:
+    def at_price(self, order: Order, least: Fraction, price: Fraction, interrupted: Interruption = bool) -> PricedOrder:
         """The least ``price * T + cost`` for T from T(π), which is ``least``, up."""
         ceiling = self.relaxed.cycle_time_if_feasible(order)
         best = self._best_between(self._graph(order), least, ceiling or self.longest_useful, price, interrupted)
@@ -180,7 +180,7 @@ class Pricer:
             return min(best, self.unhurried(order, ceiling), key=lambda plan: plan.value(price))
         return best
 
-    def schedule(self, plan: Plan, interrupted: Interruption = bool, tighten: bool = True) -> Schedule:
+    def schedule(self, plan: PricedOrder, interrupted: Interruption = bool, tighten: bool = True) -> Schedule:
         """The earliest schedule of a plan; with ``tighten``, at the least T that its durations allow."""
         graph, instance = self._graph(plan.order), self.fastest.instance
         if self._unpriced and plan.finished:
@@ -202,7 +202,7 @@ class Pricer:
 
     def _best_between(
         self, graph: OrderGraph, least: Fraction, ceiling: Fraction, price: Fraction, interrupted: Interruption
-    ) -> Plan:
+    ) -> PricedOrder:
         """Cost is convex in T, and bends only at lengths over heights.
 
         The tangents at the ends of the interval that holds the minimum cross at the next T to try.
@@ -223,19 +223,21 @@ class Pricer:
             low, high = (plan, high) if plan.relief > price else (low, plan)
         return best._replace(finished=not interrupted())
 
-    def _bend_near(self, wish: Fraction, low: Plan, high: Plan, least: Fraction) -> Fraction:
+    def _bend_near(self, wish: Fraction, low: PricedOrder, high: PricedOrder, least: Fraction) -> Fraction:
         """A T strictly between those of two plans. Most bends are at simple fractions, which keep the numbers small."""
         scale, height = self.rules.scale, self.rules.max_denominator(least) or self.rules.total + 1
         first = next_fraction(low.cycle_time * scale, height) / scale
         last = previous_fraction(high.cycle_time * scale, height) / scale
         return min(max((wish * scale).limit_denominator(height) / scale, first), last) if first <= last else wish
 
-    def unhurried(self, order: Order, cycle_time: Fraction) -> Plan:
+    def unhurried(self, order: Order, cycle_time: Fraction) -> PricedOrder:
         """A plan that costs nothing, and takes no time to find."""
         durations = np.array(self.relaxed.rules.least, np.int64)
-        return Plan(order, cycle_time, Fraction(0), Fraction(0), durations, self.rules.scale, finished=False)
+        return PricedOrder(order, cycle_time, Fraction(0), Fraction(0), durations, self.rules.scale, finished=False)
 
-    def _solve(self, graph: OrderGraph, cycle_time: Fraction, interrupted: Interruption, calmly: bool = False) -> Plan:
+    def _solve(
+        self, graph: OrderGraph, cycle_time: Fraction, interrupted: Interruption, calmly: bool = False
+    ) -> PricedOrder:
         """``calmly`` also charges for straying at no cost, but less than any real price could make up for."""
         prices = np.maximum(self.prices * (self._unpriced + 1), 1) if calmly else self.prices
         period = min(cycle_time, self.longest_useful) * self.rules.scale
@@ -252,7 +254,7 @@ class Pricer:
         durations[graph.pulled] = spans[graph.pulled]
         flows = network.room[EDGES_PER_OPERATION * size + 1 :: 2]
         relief = Fraction(_dot(heights, flows), self.price_scale)
-        return Plan(graph.order, cycle_time, cost, relief, durations, scale, is_finished)
+        return PricedOrder(graph.order, cycle_time, cost, relief, durations, scale, is_finished)
 
     def _mend(self, network: Network, edges: Ints, interrupted: Interruption) -> bool:
         """Returns whether there was time for all."""
@@ -262,7 +264,7 @@ class Pricer:
                 return False
         return True
 
-    def _exact_durations(self, graph: OrderGraph, plan: Plan) -> list[Fraction]:
+    def _exact_durations(self, graph: OrderGraph, plan: PricedOrder) -> list[Fraction]:
         """Most are the instance's own fractions, which saves making and comparing new ones."""
         instance, refinement = self.fastest.instance, plan.scale // self.rules.scale
         times: Sequence[Task | Option] = instance.operations
@@ -295,19 +297,21 @@ class FlowTimePricer(Pricer):
         ends = zip(self._pieces.tail.tolist(), self._pieces.head.tolist(), strict=True)
         return self.fastest.rules, [PricedArc(last_end, first_start, 0, (), 1) for last_end, first_start in ends]
 
-    def schedule(self, plan: Plan, interrupted: Interruption = bool, tighten: bool = True) -> Schedule:
+    def schedule(self, plan: PricedOrder, interrupted: Interruption = bool, tighten: bool = True) -> Schedule:
         """Of the schedules with the plan's flow time, one that hurries least."""
         graph = self._graph(plan.order)
         plan, times = self._timed(graph, plan.cycle_time, bool if plan.finished else interrupted, calmly=True)
         durations = self._exact_durations(graph, plan)
         return graph.schedule(plan.cycle_time, times - times.min(), plan.scale, durations)
 
-    def _solve(self, graph: OrderGraph, cycle_time: Fraction, interrupted: Interruption, calmly: bool = False) -> Plan:
+    def _solve(
+        self, graph: OrderGraph, cycle_time: Fraction, interrupted: Interruption, calmly: bool = False
+    ) -> PricedOrder:
         return self._timed(graph, cycle_time, interrupted, calmly)[0]
 
     def _timed(
         self, graph: OrderGraph, cycle_time: Fraction, interrupted: Interruption, calmly: bool
-    ) -> tuple[Plan, Ints]:
+    ) -> tuple[PricedOrder, Ints]:
         prices = np.maximum(self._hurry_prices * (self._unpriced + 1), 1) if calmly else self.prices
         cycle_time, size = min(cycle_time, self.longest_useful), self.rules.size
         laid_out = order_network(graph, cycle_time * self.rules.scale, prices, int(calmly), self._pieces)
@@ -321,10 +325,10 @@ class FlowTimePricer(Pricer):
         ends[:] = starts + durations
         flow_time = Fraction(sum((network.time[self._pieces.tail] - network.time[self._pieces.head]).tolist()), scale)
         relief = Fraction(_dot(laid_out.heights, network.room[EDGES_PER_OPERATION * size + 1 :: 2]), weight)
-        return Plan(graph.order, cycle_time, flow_time, relief, durations, scale, is_finished), network.time
+        return PricedOrder(graph.order, cycle_time, flow_time, relief, durations, scale, is_finished), network.time
 
 
-def _crossing(low: Plan, high: Plan) -> Fraction:
+def _crossing(low: PricedOrder, high: PricedOrder) -> Fraction:
     """The T at which the tangents of the cost at two plans cross."""
     rise = low.cost + low.relief * low.cycle_time - high.cost - high.relief * high.cycle_time
     return rise / (low.relief - high.relief)

@@ -151,3 +151,18 @@ def least_ratio(graph: Digraph, length: int, height: int) -> tuple[int, int, boo
     sort_arcs(graph)
     clear_forest(graph)
     return raise_period(graph, length, height)
+
+
+@kernel
+def relax_arcs(tail: Ints, head: Ints, weight: Ints, label: Ints, via: Ints, passes: int) -> int:
+    """At a given T: Bellman-Ford, along the arcs in their order. Returns the last node raised, or -1 once none is."""
+    raised = -1
+    for _ in range(passes):
+        raised = -1
+        for arc in range(len(tail)):
+            if label[tail[arc]] + weight[arc] > label[head[arc]]:
+                raised = head[arc]
+                label[raised], via[raised] = label[tail[arc]] + weight[arc], arc
+        if raised < 0:
+            break
+    return raised

@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from graph_eval.graph.kernel_layout import UNREACHED, Ints, Links, Shop
+from graph_eval.graph.kernel_layout import UNREACHED, Ints, Links, PlainShop
 from graph_eval.graph.links_kernel import link
 from graph_eval.runtime.jit import helper, kernel
 
@@ -18,7 +18,7 @@ LANES = 8
 MAX_WIDTH = 32
 
 
-def allocate_table(shop: Shop, width: int) -> Ints:
+def allocate_table(shop: PlainShop, width: int) -> Ints:
     """Rows for the nodes and then for Karp's walks, each starting on a cache line."""
     width = -(-width // LANES) * LANES
     rows = len(shop.duration) + width + 1
@@ -29,7 +29,7 @@ def allocate_table(shop: Shop, width: int) -> Ints:
     return table
 
 
-def select_sources(shop: Shop, table: Ints, first: int) -> None:
+def select_sources(shop: PlainShop, table: Ints, first: int) -> None:
     """Let lane k measure the paths from the first operation of machine ``first + k``."""
     rings = table[shop.operations : shop.operations + shop.machines]
     rings[:] = UNREACHED
@@ -76,7 +76,7 @@ def _relax(table: Ints, target: int, left: int, left_gain: int, right: int, righ
 
 
 @kernel
-def sweep(shop: Shop, links: Links, table: Ints) -> None:
+def sweep(shop: PlainShop, links: Links, table: Ints) -> None:
     """Equation (13): each row becomes the longest paths to that operation's end, the wrap's setup included."""
     for place in range(shop.operations):
         op = links.topological[place]
@@ -86,7 +86,7 @@ def sweep(shop: Shop, links: Links, table: Ints) -> None:
 
 
 @helper
-def _karp(shop: Shop, links: Links, table: Ints) -> tuple[int, int]:
+def _karp(shop: PlainShop, links: Links, table: Ints) -> tuple[int, int]:
     """The maximum over machines of the minimum over k of (walk of m arcs - walk of k arcs) / (m - k)."""
     machines, walks, nowhere = shop.machines, len(shop.duration), len(shop.duration) - 1
     for steps in range(machines):
@@ -111,13 +111,13 @@ def _karp(shop: Shop, links: Links, table: Ints) -> tuple[int, int]:
 
 
 @helper
-def swept_cycle_time(shop: Shop, links: Links, table: Ints) -> tuple[int, int]:
+def swept_cycle_time(shop: PlainShop, links: Links, table: Ints) -> tuple[int, int]:
     sweep(shop, links, table)
     return _karp(shop, links, table)
 
 
 @kernel
-def sweep_orders(shop: Shop, orders: Ints, links: Links, table: Ints, ratios: Ints) -> None:
+def sweep_orders(shop: PlainShop, orders: Ints, links: Links, table: Ints, ratios: Ints) -> None:
     """For each order, T(π) as a length and a height. A height below 1 is the verdict of `link`."""
     for row in range(len(orders)):
         verdict = link(shop, orders[row], links)

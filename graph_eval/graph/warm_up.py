@@ -6,10 +6,9 @@ import numpy as np
 
 from graph_eval.graph.bounds import KappaBounds
 from graph_eval.graph.flow_kernel import Frontier, measure_slack, mend_edges
-from graph_eval.graph.labeling_kernel import relax_arcs
 from graph_eval.graph.network import order_network
 from graph_eval.graph.plain_graph import PlainGraph
-from graph_eval.graph.ratio_kernel import least_ratio
+from graph_eval.graph.ratio_kernel import least_ratio, relax_arcs
 from graph_eval.graph.rings_kernel import Repair, evaluate_rows, evaluate_slots, repair_slots, try_shifts
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from graph_eval.graph.plain_graph import PlainGraph, graph_of
-from graph_eval.graph.pricing import Interruption, Plan, Pricer
+from graph_eval.graph.pricing import Interruption, PricedOrder, Pricer
 from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.runtime.stopping import Stop
 from graph_eval.search.choice import search_for
@@ -34,7 +34,7 @@ class CostGoal:
     shortest: Fraction = Fraction(0)
     is_open: bool = False
 
-    def plan(self, order: Order, interrupted: Interruption = bool) -> Plan | None:
+    def plan(self, order: Order, interrupted: Interruption = bool) -> PricedOrder | None:
         """The order's best durations, or None if it fits no such T."""
         least, limit = self.pricer.fastest.cycle_time_if_feasible(order), self.limit
         if least is None or (limit is not None and (least > limit or (least == limit and self.is_open))):
@@ -45,10 +45,10 @@ class CostGoal:
             return self.pricer.between(order, max(least, self.shortest), limit, self.price, interrupted)
         return self.pricer.within(order, least, limit, interrupted)
 
-    def value(self, plan: Plan) -> Fraction:
+    def value(self, plan: PricedOrder) -> Fraction:
         return plan.value(self.price)
 
-    def cycle_times(self, least: Fraction, best: Plan) -> tuple[Fraction, Fraction]:
+    def cycle_times(self, least: Fraction, best: PricedOrder) -> tuple[Fraction, Fraction]:
         """The range of T in which to look for something better than ``best``, if no order beats ``least``."""
         pricer = self.pricer
         if self.limit is not None:
@@ -66,7 +66,7 @@ class CostSearch:
     That finds room for longer durations.
     """
 
-    def __init__(self, goal: CostGoal, start: Plan, seed: int, report: Callable[[Plan], None]) -> None:
+    def __init__(self, goal: CostGoal, start: PricedOrder, seed: int, report: Callable[[PricedOrder], None]) -> None:
         self._goal, self._report, self._generator = goal, report, np.random.default_rng(seed)
         self._rules = goal.pricer.rules
         self.best = self._current = start
@@ -80,7 +80,7 @@ class CostSearch:
     def settled(self) -> bool:
         return self.steps > 2 * self.last_gain + self._rules.size // 3
 
-    def offer(self, plan: Plan) -> None:
+    def offer(self, plan: PricedOrder) -> None:
         if self._goal.value(plan) < self._goal.value(self.best):
             self.best = self._current = plan
             self.last_gain = self._last_move = self.steps

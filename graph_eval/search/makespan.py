@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graph_eval.graph.kernel_layout import Ints, Links, Shop
+from graph_eval.graph.kernel_layout import Ints, Links, PlainShop
 from graph_eval.runtime.stopping import WORK_PER_SLICE, Stop
 from graph_eval.search import makespan_kernel as kernel
 from graph_eval.search.moves_kernel import Paths, load
@@ -28,7 +28,7 @@ class MakespanSearch:
 
     def __init__(
         self,
-        shop: Shop,
+        shop: PlainShop,
         generator: np.random.Generator,
         stop: Stop,
         iterations: float = math.inf,

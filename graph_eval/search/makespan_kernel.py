@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graph_eval.graph.kernel_layout import Floats, Ints, Links, Nodes, Shop
+from graph_eval.graph.kernel_layout import Floats, Ints, Links, Nodes, PlainShop
 from graph_eval.graph.links_kernel import setup_between, unlink
 from graph_eval.runtime.jit import helper, kernel
 from graph_eval.search.common_kernel import random_below
@@ -33,7 +33,7 @@ class Trail(NamedTuple):
     path: Nodes
 
     @classmethod
-    def allocate(cls, shop: Shop) -> "Trail":
+    def allocate(cls, shop: PlainShop) -> "Trail":
         return cls(
             np.zeros(7, np.int64),
             np.array([np.inf]),
@@ -48,7 +48,7 @@ class Trail(NamedTuple):
 
 
 @helper
-def _makespan_and_path(shop: Shop, links: Links, paths: Paths, trail: Trail) -> tuple[float, int]:
+def _makespan_and_path(shop: PlainShop, links: Links, paths: Paths, trail: Trail) -> tuple[float, int]:
     """The makespan, and the number of operations of a critical path, which ``trail.path`` holds backwards."""
     for ring in range(shop.operations, shop.operations + shop.machines):
         paths.end[ring], paths.tail[ring] = -paths.setup_in[links.machine_next[ring]], 0.0
@@ -65,7 +65,7 @@ def _makespan_and_path(shop: Shop, links: Links, paths: Paths, trail: Trail) -> 
 
 
 @helper
-def _after_swap(shop: Shop, links: Links, paths: Paths, first: int, second: int) -> float:
+def _after_swap(shop: PlainShop, links: Links, paths: Paths, first: int, second: int) -> float:
     """The longest path through two neighbours once they are swapped: the new makespan, unless that is shorter."""
     before, after = links.machine_prev[first], links.machine_next[second]
     free = paths.end[before] + setup_between(shop, before, second) if before < shop.operations else 0.0
@@ -79,7 +79,7 @@ def _after_swap(shop: Shop, links: Links, paths: Paths, first: int, second: int)
 
 
 @helper
-def _choose_swap(shop: Shop, links: Links, paths: Paths, trail: Trail, count: int) -> tuple[int, int]:
+def _choose_swap(shop: PlainShop, links: Links, paths: Paths, trail: Trail, count: int) -> tuple[int, int]:
     """The first operation of the swap to make, or -1, and the number of swaps in the neighbourhood."""
     least, chosen, oldest, fallback, moves, path = np.inf, -1, TABU_LENGTH, -1, 0, trail.path
     for place in range(count - 1):
@@ -106,7 +106,7 @@ def _choose_swap(shop: Shop, links: Links, paths: Paths, trail: Trail, count: in
 
 
 @helper
-def _save_jump_point(shop: Shop, links: Links, trail: Trail) -> None:
+def _save_jump_point(shop: PlainShop, links: Links, trail: Trail) -> None:
     counts = trail.counts
     top = (counts[TOP] + 1) % JUMP_POINTS
     counts[TOP], counts[SAVED], counts[FORKING] = top, min(counts[SAVED] + 1, JUMP_POINTS), 1
@@ -134,7 +134,7 @@ def _is_cycling(trail: Trail, makespan: float) -> bool:
 
 
 @kernel
-def tsab_steps(shop: Shop, links: Links, paths: Paths, trail: Trail, steps: int, patience: int) -> int:
+def tsab_steps(shop: PlainShop, links: Links, paths: Paths, trail: Trail, steps: int, patience: int) -> int:
     """Make up to ``steps`` moves. STUCK asks for a back jump; OPTIMAL means that the neighbourhood is empty."""
     counts = trail.counts
     for _ in range(steps):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graph_eval.graph.kernel_layout import Floats, Ints, Links, Nodes, Shop
+from graph_eval.graph.kernel_layout import Floats, Ints, Links, Nodes, PlainShop
 from graph_eval.graph.links_kernel import link, refresh_setups, unlink
 from graph_eval.runtime.jit import helper, kernel
 from graph_eval.search.common_kernel import RandomState, random_below
@@ -24,7 +24,7 @@ class Paths(NamedTuple):
     random: RandomState
 
     @classmethod
-    def allocate(cls, shop: Shop, seed: int) -> "Paths":
+    def allocate(cls, shop: PlainShop, seed: int) -> "Paths":
         size = len(shop.duration)
         end, tail = np.full((2, size), -np.inf)
         rank, carried, marked = np.zeros((3, size), np.uint32)
@@ -33,7 +33,7 @@ class Paths(NamedTuple):
 
 
 @kernel
-def load(shop: Shop, order: Ints, links: Links, paths: Paths) -> None:
+def load(shop: PlainShop, order: Ints, links: Links, paths: Paths) -> None:
     """Make a feasible order the current one."""
     link(shop, order, links)
     for place in range(shop.operations):
@@ -42,7 +42,7 @@ def load(shop: Shop, order: Ints, links: Links, paths: Paths) -> None:
 
 
 @helper
-def update_paths(shop: Shop, links: Links, paths: Paths) -> None:
+def update_paths(shop: PlainShop, links: Links, paths: Paths) -> None:
     """Heads and tails, from those of the wrap nodes. One loop, so that the processor overlaps the two chains."""
     end, tail, last = paths.end, paths.tail, np.uint32(shop.operations - 1)
     for place in range(np.uint32(shop.operations)):
@@ -56,14 +56,14 @@ def update_paths(shop: Shop, links: Links, paths: Paths) -> None:
 
 
 @helper
-def critical_predecessor(shop: Shop, links: Links, paths: Paths, op: int) -> int:
+def critical_predecessor(shop: PlainShop, links: Links, paths: Paths, op: int) -> int:
     job, machine = shop.job_prev[op], links.machine_prev[op]
     by_job, by_machine = paths.end[job] + paths.lag[op], paths.end[machine] + paths.setup_in[op]
     return job if by_job > by_machine or (by_job == by_machine and random_below(paths.random, 2)) else machine
 
 
 @helper
-def _carry_past(shop: Shop, links: Links, paths: Paths, op: int, past: int, forward: bool) -> bool:
+def _carry_past(shop: PlainShop, links: Links, paths: Paths, op: int, past: int, forward: bool) -> bool:
     """Move ``op`` and all that depends on it past ``past`` in the topological order, unless that is a cycle."""
     job_before = shop.job_prev if forward else shop.job_next
     machine_before = links.machine_prev if forward else links.machine_next
@@ -91,7 +91,7 @@ def _carry_past(shop: Shop, links: Links, paths: Paths, op: int, past: int, forw
 
 
 @helper
-def move(shop: Shop, links: Links, paths: Paths, op: int, past: int) -> bool:
+def move(shop: PlainShop, links: Links, paths: Paths, op: int, past: int) -> bool:
     """Put ``op`` on the other side of ``past``. Returns False, and changes nothing, if that would deadlock."""
     forward = paths.rank[op] < paths.rank[past]
     if not _carry_past(shop, links, paths, op, past, forward):
@@ -112,7 +112,7 @@ def move(shop: Shop, links: Links, paths: Paths, op: int, past: int) -> bool:
 
 
 @kernel
-def walk_towards(shop: Shop, order: Ints, goal_place: Ints, swaps: int, links: Links, paths: Paths) -> None:
+def walk_towards(shop: PlainShop, order: Ints, goal_place: Ints, swaps: int, links: Links, paths: Paths) -> None:
     """Path relinking: swap random neighbours that the goal has the other way round. ``order`` is changed in place."""
     load(shop, order, links, paths)
     misses = 0

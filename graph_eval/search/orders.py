@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from graph_eval.graph.event_arcs import Ring, order_of
-from graph_eval.graph.kernel_layout import Ints, Links, Shop
+from graph_eval.graph.kernel_layout import Ints, Links, PlainShop
 from graph_eval.rules.rules import Rules
 from graph_eval.rules.structure import is_met
 from graph_eval.search.moves_kernel import Paths, walk_towards
@@ -16,7 +16,7 @@ _FREE, _ARRIVAL = 1, 0
 _MOST_PAIRS = 200_000
 
 
-def most_work_remaining(shop: Shop) -> Ints:
+def most_work_remaining(shop: PlainShop) -> Ints:
     """Simulate one cycle. A free machine takes the waiting operation whose job has the most work left."""
     size = shop.operations
     machine, duration, lag, successor = (a.tolist() for a in (shop.machine, shop.duration, shop.lag, shop.job_next))
@@ -55,25 +55,25 @@ def serial_order(rules: Rules, options: Sequence[int]) -> Order:
     return order_of(rules, rings)
 
 
-def by_keys(shop: Shop, keys: np.ndarray) -> Ints:
+def by_keys(shop: PlainShop, keys: np.ndarray) -> Ints:
     """The order that sorts each machine by key, then by index. Feasible if keys never fall along an arc of a job."""
     return np.lexsort((keys, shop.machine[: shop.operations]))
 
 
-def chains(shop: Shop) -> Ints:
+def chains(shop: PlainShop) -> Ints:
     """For each operation, the first of the run of consecutive operations that it belongs to."""
     index = np.arange(shop.operations)
     return np.maximum.accumulate(np.where(shop.job_prev[: shop.operations] == index - 1, 0, index))
 
 
-def random_order(shop: Shop, generator: np.random.Generator) -> Ints:
+def random_order(shop: PlainShop, generator: np.random.Generator) -> Ints:
     """A random order that does not deadlock."""
     steps = generator.exponential(size=shop.operations).cumsum()
     keys = steps - steps[chains(shop)] + generator.exponential(size=shop.operations)[chains(shop)]
     return by_keys(shop, after_pallets(shop, keys))
 
 
-def after_pallets(shop: Shop, keys: np.ndarray) -> np.ndarray:
+def after_pallets(shop: PlainShop, keys: np.ndarray) -> np.ndarray:
     """Delay each run of operations that waits, within the cycle, for the pallet of an earlier one."""
     firsts = np.unique(chains(shop))
     for first, stop in zip(firsts, [*firsts[1:], shop.operations], strict=True):
@@ -82,7 +82,7 @@ def after_pallets(shop: Shop, keys: np.ndarray) -> np.ndarray:
     return keys
 
 
-def distance(shop: Shop, one: Ints, other: Ints) -> int:
+def distance(shop: PlainShop, one: Ints, other: Ints) -> int:
     """The number of pairs that two orders have the other way round, or for long sequences an estimate of it."""
     places = np.argsort(other)[one]
     longest = int(np.diff(shop.offset).max())
@@ -92,7 +92,7 @@ def distance(shop: Shop, one: Ints, other: Ints) -> int:
     return sum(int(np.count_nonzero(places[:-gap] > places[gap:])) for gap in range(1, longest))
 
 
-def relinked(shop: Shop, start: Ints, goal: Ints, swaps: int, generator: np.random.Generator) -> Ints:
+def relinked(shop: PlainShop, start: Ints, goal: Ints, swaps: int, generator: np.random.Generator) -> Ints:
     """The order reached by ``swaps`` random steps on a shortest path from ``start`` to ``goal``."""
     order = start.copy()
     paths = Paths.allocate(shop, int(generator.integers(2**63)))

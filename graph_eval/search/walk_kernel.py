@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graph_eval.graph.howard_kernel import Policy, howard
-from graph_eval.graph.kernel_layout import Floats, Ints, Links, Nodes, Shop
+from graph_eval.graph.kernel_layout import Floats, Ints, Links, Nodes, PlainShop
 from graph_eval.graph.links_kernel import setup_between, unlink
 from graph_eval.graph.sweep_kernel import swept_cycle_time
 from graph_eval.runtime.jit import helper, kernel
@@ -35,7 +35,7 @@ class Walk(NamedTuple):
     segment: Nodes
 
     @classmethod
-    def allocate(cls, shop: Shop) -> "Walk":
+    def allocate(cls, shop: PlainShop) -> "Walk":
         size = len(shop.duration)
         return cls(
             np.zeros(4, np.int64),
@@ -49,19 +49,19 @@ class Walk(NamedTuple):
 
 
 @helper
-def _slot(shop: Shop, before: int, after: int) -> int:
+def _slot(shop: PlainShop, before: int, after: int) -> int:
     return np.uint32((before * (shop.operations | 1) + after) & (_MEMORY - 1))
 
 
 @helper
-def _wrap_ends(shop: Shop, links: Links, node: int) -> tuple[int, int]:
+def _wrap_ends(shop: PlainShop, links: Links, node: int) -> tuple[int, int]:
     if node < shop.operations + shop.machines:
         return links.machine_prev[node], links.machine_next[node]
     return shop.job_prev[node], shop.job_next[node]
 
 
 @helper
-def _centre_windows(shop: Shop, links: Links, paths: Paths, cycle_time: float) -> None:
+def _centre_windows(shop: PlainShop, links: Links, paths: Paths, cycle_time: float) -> None:
     """Shift each window so that the longest path into its end is as long as the longest out of its start."""
     for node in range(shop.operations, shop.operations + shop.wraps):
         last, first = _wrap_ends(shop, links, node)
@@ -72,7 +72,7 @@ def _centre_windows(shop: Shop, links: Links, paths: Paths, cycle_time: float) -
 
 
 @helper
-def _trace_cycle(shop: Shop, links: Links, paths: Paths, walk: Walk) -> tuple[int, int, float, float]:
+def _trace_cycle(shop: PlainShop, links: Links, paths: Paths, walk: Walk) -> tuple[int, int, float, float]:
     """Follow critical arcs back from the tightest window until they close a cycle.
 
     Returns where that cycle lies in ``walk.cycle``, its ratio, and the longest path. T(π) is between the last two.
@@ -105,7 +105,7 @@ def _trace_cycle(shop: Shop, links: Links, paths: Paths, walk: Walk) -> tuple[in
 
 
 @helper
-def _estimate(shop: Shop, links: Links, paths: Paths, walk: Walk, source: int, target: int) -> float:
+def _estimate(shop: PlainShop, links: Links, paths: Paths, walk: Walk, source: int, target: int) -> float:
     """The longest path through the operations that change places if cycle[source] moves past cycle[target]."""
     early, late = max(source, target), min(source, target)
     size, op = early - late + 1, walk.cycle[source]
@@ -137,7 +137,7 @@ def _estimate(shop: Shop, links: Links, paths: Paths, walk: Walk, source: int, t
 
 
 @helper
-def _may_deadlock(shop: Shop, paths: Paths, op: int, past: int) -> bool:
+def _may_deadlock(shop: PlainShop, paths: Paths, op: int, past: int) -> bool:
     """False where heads, tails or ranks rule out a path from one's job neighbour to the other."""
     if paths.rank[op] < paths.rank[past]:
         first, last = shop.job_next[op], np.uint32(past)
@@ -152,7 +152,7 @@ def _may_deadlock(shop: Shop, paths: Paths, op: int, past: int) -> bool:
 
 
 @helper
-def _is_tabu(shop: Shop, walk: Walk, source: int, target: int) -> bool:
+def _is_tabu(shop: PlainShop, walk: Walk, source: int, target: int) -> bool:
     op, step = walk.cycle[source], 1 if target > source else -1
     for place in range(source + step, target + step, step):
         other = walk.cycle[np.uint32(place)]
@@ -163,7 +163,7 @@ def _is_tabu(shop: Shop, walk: Walk, source: int, target: int) -> bool:
 
 
 @helper
-def _forbid_return(shop: Shop, paths: Paths, walk: Walk, source: int, target: int) -> None:
+def _forbid_return(shop: PlainShop, paths: Paths, walk: Walk, source: int, target: int) -> None:
     until = walk.counts[ITERATION] + walk.counts[TENURE] + random_below(paths.random, walk.counts[TENURE] + 1)
     op, step = walk.cycle[source], 1 if target > source else -1
     for place in range(source + step, target + step, step):
@@ -172,7 +172,7 @@ def _forbid_return(shop: Shop, paths: Paths, walk: Walk, source: int, target: in
 
 
 @helper
-def _choose_move(shop: Shop, links: Links, paths: Paths, walk: Walk, first: int, stop: int) -> tuple[int, int]:
+def _choose_move(shop: PlainShop, links: Links, paths: Paths, walk: Walk, first: int, stop: int) -> tuple[int, int]:
     """The best admissible N7 move on the cycle, or else any move, as two places in it. Equal places mean none."""
     least, chosen, ties, fallback, options = np.inf, (0, 0), 0, (0, 0), 0
     cycle, late = walk.cycle, first
@@ -210,14 +210,14 @@ def _choose_move(shop: Shop, links: Links, paths: Paths, walk: Walk, first: int,
 
 
 @helper
-def _random_swap(shop: Shop, links: Links, paths: Paths) -> None:
+def _random_swap(shop: PlainShop, links: Links, paths: Paths) -> None:
     op = np.uint32(random_below(paths.random, shop.operations))
     if links.machine_next[op] < shop.operations:
         move(shop, links, paths, op, links.machine_next[op])
 
 
 @kernel
-def settle_windows(shop: Shop, links: Links, paths: Paths, cycle_time: float, rounds: int) -> None:
+def settle_windows(shop: PlainShop, links: Links, paths: Paths, cycle_time: float, rounds: int) -> None:
     """Find windows for a newly loaded order."""
     for node in range(shop.operations, shop.operations + shop.wraps):
         paths.end[node], paths.tail[node] = 0.0, (1 - shop.height[node]) * cycle_time
@@ -228,7 +228,7 @@ def settle_windows(shop: Shop, links: Links, paths: Paths, cycle_time: float, ro
 
 @kernel
 def tabu_steps(
-    shop: Shop, links: Links, paths: Paths, walk: Walk, table: Ints, policy: Policy, steps: int, target: float
+    shop: PlainShop, links: Links, paths: Paths, walk: Walk, table: Ints, policy: Policy, steps: int, target: float
 ) -> None:
     """Make ``steps`` moves, or fewer on reaching ``target``. ``table`` is empty where the sweep does not apply."""
     for _ in range(steps):

@@ -33,11 +33,6 @@ class ResourceUse(NamedTuple):
     capacity: int = 1
     is_pool: bool = False
 
-    @property
-    def occupations(self) -> dict[int, Occupation]:
-        """Each operation's first hold."""
-        return {op: occupation for (op, number), occupation in self.holds.items() if not number}
-
 
 class Usage:
     """The use of every resource, given the units that operations run on and their times.

@@ -6,13 +6,21 @@ from functools import cache
 from itertools import accumulate
 
 from cpmodels._files.networks import chains_of
-from cpmodels._files.number_lines import Line, Numbers, Sizes, is_index, machine_numbers, require_count, require_sizes
+from cpmodels._files.number_lines import (
+    NumberLine,
+    Numbers,
+    Sizes,
+    is_index,
+    machine_numbers,
+    require_count,
+    require_sizes,
+)
 from cpmodels._files.source import Layout, Source
 from graph_eval import Alternative, InputError, Instance, Job, Operation
 from graph_eval.shop.links import Link, Point
 
 #: For each operation, its pairs of machine and time.
-_Route = list[Line]
+_Route = list[NumberLine]
 
 
 def _read(source: Source) -> Instance | None:
@@ -44,7 +52,7 @@ def _read_network(source: Source) -> Instance | None:
     arc_lines = [line for line in lines if len(line.words) == 2]
     if not source.reading.layout and not (arc_lines[:1] == lines[:1] and 0 < len(arc_lines) < len(lines)):
         return None
-    steps = [next(_routes([Line(line.number, ["1", *line.words])]))[0] for line in lines if len(line.words) != 2]
+    steps = [next(_routes([NumberLine(line.number, ["1", *line.words])]))[0] for line in lines if len(line.words) != 2]
     if (len(steps), len(arc_lines)) != (count, arc_count):
         raise InputError(
             f"line {sizes.line}: the header says {count} operations and {arc_count} arcs, "
@@ -68,10 +76,10 @@ def _read_network(source: Source) -> Instance | None:
 
 
 def _operations(
-    source: Source, numbers: Numbers, steps: list[Line], count: int
+    source: Source, numbers: Numbers, steps: list[NumberLine], count: int
 ) -> tuple[range, Callable[..., Operation]]:
     """The machines, and a function from a step's pairs to its operation."""
-    machines = machine_numbers([Line(step.number, step.words[::2]) for step in steps], count)
+    machines = machine_numbers([NumberLine(step.number, step.words[::2]) for step in steps], count)
     times = (word for step in steps for word in step.words[1::2])
     notation = numbers.notation(times, source.reading.decimal, source.reading.file)
 
@@ -79,7 +87,7 @@ def _operations(
     def alternative(machine: str, time: str) -> Alternative:
         return Alternative(int(machine), notation.time(time, "the time", None).value)
 
-    def operation(step: Line, name: str = "") -> Operation:
+    def operation(step: NumberLine, name: str = "") -> Operation:
         try:
             return Operation(alternatives=list(map(alternative, step.words[::2], step.words[1::2])), name=name)
         except InputError as error:
@@ -88,14 +96,14 @@ def _operations(
     return machines, operation
 
 
-def are_flexible_jobs(lines: list[Line], jobs: int) -> bool:
+def are_flexible_jobs(lines: list[NumberLine], jobs: int) -> bool:
     try:
         return sum(1 for _ in _routes(lines)) == jobs
     except InputError:
         return False
 
 
-def _routes(lines: list[Line]) -> Iterator[_Route]:
+def _routes(lines: list[NumberLine]) -> Iterator[_Route]:
     """A job may go on over several lines, but the next one begins on a new line."""
     words = [word for line in lines for word in line.words]
     ends = list(accumulate(len(line.words) for line in lines))
@@ -117,7 +125,7 @@ def _routes(lines: list[Line]) -> Iterator[_Route]:
             start, at = at + 1, at + 1 + 2 * count(at, "machines")
             if at > len(words):
                 raise InputError(f"line {line_of(at)}: the job ends before its last time; is it cut short?")
-            route.append(Line(line_of(start), words[start:at]))
+            route.append(NumberLine(line_of(start), words[start:at]))
         if ends[bisect_right(ends, at - 1)] != at:
             raise InputError(f"line {line_of(at)}: more numbers follow the last of the job's {steps} operations")
         yield route

@@ -5,7 +5,15 @@ from functools import cache, partial
 
 from cpmodels._files.account import note
 from cpmodels._files.files import located
-from cpmodels._files.number_lines import Line, Numbers, Sizes, is_index, machine_numbers, require_count, require_sizes
+from cpmodels._files.number_lines import (
+    NumberLine,
+    Numbers,
+    Sizes,
+    is_index,
+    machine_numbers,
+    require_count,
+    require_sizes,
+)
 from cpmodels._files.source import Layout, Source
 from graph_eval import InputError, Instance, Job, Operation
 from graph_eval.shop.exact import to_amount
@@ -14,7 +22,9 @@ from graph_eval.shop.exact import to_amount
 _FLOW_SHOP_EXTRAS, _JOB_SHOP_EXTRAS = 3, 4
 
 
-def numbered_shop(source: Source, numbers: Numbers, visits: list[Line], times: list[Line], count: int) -> Instance:
+def numbered_shop(
+    source: Source, numbers: Numbers, visits: list[NumberLine], times: list[NumberLine], count: int
+) -> Instance:
     """Each job has a line of machine numbers, and a line with the time on each. Machine k is named Mk."""
     reading = source.reading
     notation = numbers.notation((word for line in times for word in line.words), reading.decimal, reading.file)
@@ -81,7 +91,7 @@ def _read_two(first: str, second: str, source: Source) -> Instance | None:
     return numbered_shop(source, numbers, matrices["machines"], matrices["times"], sizes.machines)
 
 
-def _are_routes(lines: list[Line]) -> bool:
+def _are_routes(lines: list[NumberLine]) -> bool:
     return visit_each_machine_once(line.words for line in lines)
 
 
@@ -103,7 +113,7 @@ def _read_flow(rows_are: str, source: Source) -> Instance | None:
         lines = _transposed(lines, source, numbers)
     route = [str(machine) for machine in range(1, len(lines[0].words) + 1)]
     note(f"read as a flow shop with a row for each {rows_are}: every job visits the machines in the same sequence")
-    return numbered_shop(source, numbers, [Line(line.number, route) for line in lines], lines, len(route))
+    return numbered_shop(source, numbers, [NumberLine(line.number, route) for line in lines], lines, len(route))
 
 
 def _may_be_flow_shop(numbers: Numbers, rows_are: str) -> bool:
@@ -125,14 +135,14 @@ def _may_be_flow_shop(numbers: Numbers, rows_are: str) -> bool:
     return extras != _JOB_SHOP_EXTRAS and not (is_taillards and rows_are == "job")
 
 
-def _transposed(lines: list[Line], source: Source, numbers: Numbers) -> list[Line]:
+def _transposed(lines: list[NumberLine], source: Source, numbers: Numbers) -> list[NumberLine]:
     # While each time still has its own line for an error to name.
     notation = numbers.notation((w for line in lines for w in line.words), source.reading.decimal, source.reading.file)
     for line in lines:
         with located(f"line {line.number}"):
             for word in set(line.words):
                 to_amount(notation.time(word, "the time", None).value, "the time")
-    return [Line(lines[0].number, list(column)) for column in zip(*(line.words for line in lines), strict=True)]
+    return [NumberLine(lines[0].number, list(column)) for column in zip(*(line.words for line in lines), strict=True)]
 
 
 BY_JOB = Layout("flow-by-job", "a flow shop's times, with a row for each job", partial(_read_flow, "job"))

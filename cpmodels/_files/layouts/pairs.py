@@ -4,7 +4,7 @@ from cpmodels._files.account import note, question
 from cpmodels._files.files import warn
 from cpmodels._files.layouts.flexible import are_flexible_jobs
 from cpmodels._files.layouts.matrices import numbered_shop, visit_each_machine_once
-from cpmodels._files.number_lines import Line, Numbers, Sizes, is_index, require_count, require_sizes
+from cpmodels._files.number_lines import NumberLine, Numbers, Sizes, is_index, require_count, require_sizes
 from cpmodels._files.source import Layout, Source
 from graph_eval import InputError, Instance
 
@@ -56,12 +56,12 @@ def _without_sizes(source: Source) -> Instance | None:
     return _shop(source, numbers, routes, count)
 
 
-def _machines_first(lines: list[Line], source: Source, count: int | None) -> list[Line]:
+def _machines_first(lines: list[NumberLine], source: Source, count: int | None) -> list[NumberLine]:
     """Some files have each time before its machine."""
     if any(len(line.words) % 2 for line in lines):
         return lines
     if source.reading.is_time_first:
-        return [Line(number, [words[place ^ 1] for place in range(len(words))]) for number, words in lines]
+        return [NumberLine(number, [words[place ^ 1] for place in range(len(words))]) for number, words in lines]
     machines, times = ({word for line in lines for word in line.words[first::2]} - {"-1"} for first in (0, 1))
     are_known = (
         all(is_index(word) and int(word) <= count for word in machines)
@@ -88,16 +88,16 @@ def _has_sizes_of_the_rest(numbers: Numbers) -> bool:
     return sizes is not None and (sizes.jobs, 2 * sizes.machines) == (len(numbers.lines) - 1, width)
 
 
-def _shop(source: Source, numbers: Numbers, routes: list[Line], machines: int) -> Instance:
-    visits, times = ([Line(route.number, route.words[first::2]) for route in routes] for first in (0, 1))
+def _shop(source: Source, numbers: Numbers, routes: list[NumberLine], machines: int) -> Instance:
+    visits, times = ([NumberLine(route.number, route.words[first::2]) for route in routes] for first in (0, 1))
     return numbered_shop(source, numbers, visits, times, machines)
 
 
-def _are_terminated(lines: list[Line]) -> bool:
+def _are_terminated(lines: list[NumberLine]) -> bool:
     return any(line.words[-1] == "-1" for line in lines)
 
 
-def _terminated_routes(lines: list[Line]) -> list[Line]:
+def _terminated_routes(lines: list[NumberLine]) -> list[NumberLine]:
     routes, words = [], list[str]()
     for line in lines:
         _require_pairs(line)
@@ -105,32 +105,32 @@ def _terminated_routes(lines: list[Line]) -> list[Line]:
             if pair != ("-1", "-1"):
                 words += pair
             elif words:
-                routes.append(Line(line.number, words))
+                routes.append(NumberLine(line.number, words))
                 words = []
     if words or not routes:
         raise InputError(f'line {lines[-1].number}: the job does not end in "-1 -1"; is the file cut short?')
     return routes
 
 
-def _rewrapped(lines: list[Line], sizes: Sizes) -> list[Line]:
+def _rewrapped(lines: list[NumberLine], sizes: Sizes) -> list[NumberLine]:
     """One line for each job, where jobs that visit every machine were wrapped or run together."""
     length = 2 * sizes.machines
     if len(lines) == sizes.jobs or sum(len(line.words) for line in lines) != sizes.jobs * length:
         return lines
     words = [word for line in lines for word in line.words]
     places = [line.number for line in lines for _ in line.words]
-    routes = [Line(places[start], words[start : start + length]) for start in range(0, len(words), length)]
+    routes = [NumberLine(places[start], words[start : start + length]) for start in range(0, len(words), length)]
     return routes if all(len(set(route.words[::2])) == sizes.machines for route in routes) else lines
 
 
-def _require_pairs(line: Line) -> None:
+def _require_pairs(line: NumberLine) -> None:
     if len(line.words) % 2:
         raise InputError(
             f"line {line.number}: {len(line.words)} numbers are no pairs of machine and time; is it cut short?"
         )
 
 
-def _require_whole_routes(routes: list[Line], sizes: Sizes, ends_in_newline: bool) -> None:
+def _require_whole_routes(routes: list[NumberLine], sizes: Sizes, ends_in_newline: bool) -> None:
     """Jobs may have any length. But where all others visit every machine once, an odd one out is damage."""
     for route in routes:
         _require_pairs(route)

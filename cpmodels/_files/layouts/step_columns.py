@@ -32,7 +32,7 @@ _NUMBER = re.compile(r"(\d{1,6})(?:st|nd|rd|th)?")
 _STEP_WORD = re.compile(r"^(o|op|operation|step|task|stage)[\W_]+(?=[^\W_])", re.IGNORECASE)
 
 
-class _Column(NamedTuple):
+class _StepColumn(NamedTuple):
     place: int
     meaning: Meaning
     number: int | None
@@ -43,7 +43,7 @@ class _Column(NamedTuple):
 
 
 #: For each step, the column of each field.
-_Groups = list[dict[str, _Column]]
+_Groups = list[dict[str, _StepColumn]]
 
 
 def has_column_pairs(source: Source) -> bool:
@@ -82,7 +82,7 @@ def _groups(row: Row, kind: Kind) -> _Groups:
         return []
     if any(column.number is None for column in columns if column.field == "machine"):
         columns = _counted(columns, counts)
-    groups: dict[int, dict[str, _Column]] = {}
+    groups: dict[int, dict[str, _StepColumn]] = {}
     for column in columns:
         is_of_a_step = column.field in _OF_A_STEP and column.number is not None
         if is_of_a_step and groups.setdefault(column.number or 0, {}).setdefault(column.field, column) is not column:
@@ -91,21 +91,21 @@ def _groups(row: Row, kind: Kind) -> _Groups:
     return steps if all("machine" in step and step.keys() & DURATIONS for step in steps) else []
 
 
-def _column(index: int, label: str, kind: Kind) -> _Column:
+def _column(index: int, label: str, kind: Kind) -> _StepColumn:
     if rate_unit(label) or pieces_in(label):
-        return _Column(index, Meaning(), None)
+        return _StepColumn(index, Meaning(), None)
     number = _NUMBER.search(label[:100])
     if not number or meaning(label, kind).field:
-        return _Column(index, meaning(label, kind), None)
+        return _StepColumn(index, meaning(label, kind), None)
     rest = f"{label[: number.start()]} {label[number.end() : 100]}".strip(" ._#-")
     letter, _, unit = rest.partition(" ")
     forms = [_STEP_WORD.sub("", rest), rest]
     forms += [f"{_LETTERS[letter.lower()]} {unit}"] if letter.lower() in _LETTERS else []
     meanings = (meaning(form, kind) for form in forms)
-    return _Column(index, next((found for found in meanings if found.field), Meaning()), int(number[1]))
+    return _StepColumn(index, next((found for found in meanings if found.field), Meaning()), int(number[1]))
 
 
-def _counted(columns: list[_Column], counts: Counter[str]) -> list[_Column]:
+def _counted(columns: list[_StepColumn], counts: Counter[str]) -> list[_StepColumn]:
     """Headers that repeat without numbers are numbered from the left."""
     seen, counted = Counter[str](), []
     for column in columns:
@@ -130,7 +130,7 @@ def _one_step_each(listing: Listing, groups: _Groups) -> Listing:
     return listing.spread(records, [*(field for group in groups for field in group), *["step"] * (not are_choices)])
 
 
-def _cells_of_step(record: Record, number: int, group: dict[str, _Column]) -> dict[str, str]:
+def _cells_of_step(record: Record, number: int, group: dict[str, _StepColumn]) -> dict[str, str]:
     cells = {}
     for field, column in group.items():
         if (cell := record.cells.get(f"{field} {number}")) is not None:

@@ -8,8 +8,8 @@ from cpmodels._files.files import located
 from cpmodels._files.headers import flag
 from cpmodels._files.labels import quoted
 from cpmodels._files.networks import chains_of
-from cpmodels._files.tables.draft import Draft, Step
-from cpmodels._files.tables.links import Steps, point_of
+from cpmodels._files.tables.draft import Draft, DraftStep
+from cpmodels._files.tables.links import StepFinder, point_of
 from cpmodels._files.tables.records import Listing
 from cpmodels._files.vocabulary import IGNORE
 from graph_eval.shop.errors import shorten
@@ -21,27 +21,27 @@ _TO_THE_NEXT = ("blocking", "transport_after", "max_wait_after")
 _TO_THE_PREVIOUS = ("vehicle", "stay", "blocking_before")
 
 
-class Network:
+class BranchedRoutes:
     COLUMNS = ("predecessors", "successors")
 
     def __init__(self, draft: Draft, listing: Listing) -> None:
         self._draft = draft
         #: The arcs within each product, and those between two. A name stands for the whole of that product.
-        self._inner = defaultdict[str, dict[tuple[Step, Step], None]](dict)
-        self._outer: dict[tuple[Step | str, Step | str], None] = {}
+        self._inner = defaultdict[str, dict[tuple[DraftStep, DraftStep], None]](dict)
+        self._outer: dict[tuple[DraftStep | str, DraftStep | str], None] = {}
         if fields := [field for field in listing.labels if field.startswith(self.COLUMNS)]:
-            self._read_arcs(fields, Steps(draft, listing.labels))
+            self._read_arcs(fields, StepFinder(draft, listing.labels))
             self._require_every_step(listing.labels[fields[0]])
 
     def orders(self, product: str) -> bool:
         return product in self._inner
 
     @staticmethod
-    def has_own_setups(step: Step) -> bool:
+    def has_own_setups(step: DraftStep) -> bool:
         """Whether its machines differ in their setups."""
         return len(step.options) > 1 and len({own["setup"] for _, own in step.options if "setup" in own}) > 1
 
-    def jobs(self) -> dict[str, list[Step]]:
+    def jobs(self) -> dict[str, list[DraftStep]]:
         """Each product as one job, or as one for each of its chains. The links between them go to the draft."""
         jobs, taken = {}, set(self._draft.products)
         for product, steps in self._draft.products.items():
@@ -64,13 +64,13 @@ class Network:
                 own.pop("max_wait", None)
         return jobs
 
-    def _read_arcs(self, fields: list[str], finder: Steps) -> None:
+    def _read_arcs(self, fields: list[str], finder: StepFinder) -> None:
         for step in (step for steps in self._draft.products.values() for step in steps):
             for record, field in ((r, field) for r, _ in step.options for field in fields if field in r.cells):
                 with checked(record.place):
                     for other in finder.listed(record.cells[field], step.product, but=step):
                         is_before = field.startswith("predecessors")
-                        if isinstance(other, Step) and other.product == step.product:
+                        if isinstance(other, DraftStep) and other.product == step.product:
                             self._inner[step.product][(other, step) if is_before else (step, other)] = None
                         elif other == step.product:
                             fault(f"{record.place}: job {shorten(other)} cannot wait for itself")
@@ -93,7 +93,7 @@ class Network:
                     break
         stop_at_faults()
 
-    def _chains(self, product: str, steps: list[Step]) -> list[list[Step]]:
+    def _chains(self, product: str, steps: list[DraftStep]) -> list[list[DraftStep]]:
         has_own_setups = any(map(self.has_own_setups, steps))
         if product not in self._inner and not has_own_setups:
             return [steps]
@@ -110,15 +110,15 @@ class Network:
             chains = chains_of(names, [(index[a], index[b]) for a, b in arcs], may_join if has_own_setups else None)
         return [[steps[number] for number in chain] for chain in chains]
 
-    def _ends(self, end: Step | str, side: int) -> list[Step]:
+    def _ends(self, end: DraftStep | str, side: int) -> list[DraftStep]:
         """The step itself; or a product's last steps for side 0, and its first steps for side 1."""
-        if isinstance(end, Step):
+        if isinstance(end, DraftStep):
             return [end]
         steps = self._draft.products[end]
         within = {arc[side] for arc in self._inner.get(end) or pairwise(steps)}
         return [step for step in steps if step not in within]
 
-    def _link(self, first: Step, second: Step) -> Link:
+    def _link(self, first: DraftStep, second: DraftStep) -> Link:
         """A step's transport and longest wait count from each of its predecessors."""
         for step, keys in ((first, _TO_THE_NEXT), (second, _TO_THE_PREVIOUS)):
             for key in (
@@ -135,5 +135,5 @@ class Network:
             return Link(point_of(first, "end"), point_of(second, "start"), least, most)
 
 
-def _machines(step: Step) -> set[str]:
+def _machines(step: DraftStep) -> set[str]:
     return {record.cells["machine"] for record, _ in step.options}

@@ -51,7 +51,7 @@ class Names:
 
 
 @dataclass(slots=True, eq=False)
-class Step:
+class DraftStep:
     """``options`` has the records of its machines, each with its arguments. It ends up as ``number`` of ``job``."""
 
     product: str
@@ -71,7 +71,7 @@ class Draft:
     """A product is what the tables call a job. One that branches becomes several jobs. ``unit`` is in seconds."""
 
     unit: Fraction | None
-    products: dict[str, list[Step]] = field(default_factory=dict)
+    products: dict[str, list[DraftStep]] = field(default_factory=dict)
     jobs: dict[str, list[Operation]] = field(default_factory=dict)
     #: The counts and flags of each product, machine, vehicle and resource, by its name, and of the shop, under "".
     values: dict[type, dict[str, dict[str, Any]]] = field(default_factory=lambda: defaultdict(dict))
@@ -90,7 +90,9 @@ class Draft:
         for job in shop.jobs:
             draft.jobs[job.name] = list(job.operations)
             steps = enumerate(job.operations, 1)
-            draft.products[job.name] = [Step(job.name, op.name, [], None, job.name, number) for number, op in steps]
+            draft.products[job.name] = [
+                DraftStep(job.name, op.name, [], None, job.name, number) for number, op in steps
+            ]
         parts: list[Any] = [shop, *shop.jobs, *shop.machine_types, *shop.vehicles, *shop.resources]
         for part in parts:
             keys = keys_of(type(part), "count", "flag")

@@ -16,7 +16,7 @@ from cpmodels._files.notation import Notation, named_unit
 from cpmodels._files.sheets import NO, NOTHING, Row, Typed
 from cpmodels._files.source import Reading
 from cpmodels._files.tables.cells import UNLIMITED, quoted_names
-from cpmodels._files.tables.draft import Draft, Names, Step
+from cpmodels._files.tables.draft import Draft, DraftStep, Names
 from cpmodels._files.vocabulary import HOLDS, IGNORE, LINKS, as_told
 from graph_eval import InputError
 from graph_eval.shop.equipment import Resource
@@ -33,13 +33,15 @@ _POINT = re.compile(
 _LABELS = ("operation", "id", "step")
 
 
-class Steps:
+class StepFinder:
     """Finds a step by its operation, its id or its step; in another job also as in "leg.paint"."""
 
     def __init__(self, draft: Draft, labels: dict[str, str]) -> None:
         self._products, self._jobs, self._labels = draft.products, draft.job_names, labels
 
-    def find(self, text: str, product: str | None, anywhere: bool = True, but: Step | None = None) -> Step | None:
+    def find(
+        self, text: str, product: str | None, anywhere: bool = True, but: DraftStep | None = None
+    ) -> DraftStep | None:
         steps = self._products[product] if product else []
         if product and (names := quoted_names(text)):
             found = {step: "operation" for step in steps if step.name in names}
@@ -58,7 +60,7 @@ class Steps:
             raise InputError(f"{shorten(text)} could be the step on {places}; give {advice or 'its job and its step'}")
         return next(iter(found), None)
 
-    def get(self, text: str, product: str | None, anywhere: bool = True, but: Step | None = None) -> Step:
+    def get(self, text: str, product: str | None, anywhere: bool = True, but: DraftStep | None = None) -> DraftStep:
         if step := self.find(text, product, anywhere, but):
             return step
         steps = self._products[product] if product else []
@@ -69,7 +71,7 @@ class Steps:
             raise InputError(f"there is no step or job {shorten(text)}{hint}")
         raise InputError(f"job {shorten(product)} has no {'other ' * bool(but)}step {shorten(text)}{hint}")
 
-    def listed(self, cell: str, product: str | None, but: Step | None = None) -> list[Step | str]:
+    def listed(self, cell: str, product: str | None, but: DraftStep | None = None) -> list[DraftStep | str]:
         """The steps in a cell, or the jobs where it names no step."""
         if found := self.find(cell, product, True, but) or self._jobs.find(cell):
             return [found]
@@ -82,8 +84,8 @@ class Steps:
             self.find(n, product, True, but) or self._jobs.find(n) or self.get(n, product, True, but) for n in names
         ]
 
-    def _labelled(self, key: str, product: str | None, anywhere: bool, but: Step | None) -> dict[Step, str]:
-        found: dict[Step, str] = {}
+    def _labelled(self, key: str, product: str | None, anywhere: bool, but: DraftStep | None) -> dict[DraftStep, str]:
+        found: dict[DraftStep, str] = {}
         for field in _LABELS:
             steps = [step for step in self._index.get((field, product, key), ()) if step is not but]
             if not steps and anywhere and (field != "step" or not product):
@@ -92,7 +94,7 @@ class Steps:
         return found
 
     @cached_property
-    def _index(self) -> dict[tuple[str, str | None, str], list[Step]]:
+    def _index(self) -> dict[tuple[str, str | None, str], list[DraftStep]]:
         index = defaultdict(list)
         for step in (step for steps in self._products.values() for step in steps):
             for field, label in _labels_of(step):
@@ -101,7 +103,7 @@ class Steps:
         return index
 
     @cached_property
-    def _by_full_name(self) -> dict[tuple[str, ...], list[Step]]:
+    def _by_full_name(self) -> dict[tuple[str, ...], list[DraftStep]]:
         index = defaultdict(list)
         for product, steps in self._products.items():
             for number, step in enumerate(steps, 1):
@@ -110,12 +112,12 @@ class Steps:
         return index
 
 
-def _labels_of(step: Step) -> Iterator[tuple[str, str]]:
+def _labels_of(step: DraftStep) -> Iterator[tuple[str, str]]:
     cells = step.record.cells if step.options else {"operation": step.name}
     return ((field, cells[field]) for field in _LABELS if cells.get(field))
 
 
-def point_of(step: Step, at: str, plus: Fraction = Fraction(0), by_name: bool = False) -> Point:
+def point_of(step: DraftStep, at: str, plus: Fraction = Fraction(0), by_name: bool = False) -> Point:
     return Point(step.job, step.name if by_name else step.number, "start" if at == "start" else "end", plus)
 
 
@@ -132,7 +134,7 @@ def add_constraints(grid: Grid, draft: Draft, reading: Reading) -> None:
 
 class _Constraints:
     def __init__(self, grid: Grid, draft: Draft, reading: Reading) -> None:
-        self._header, self._draft, self._steps = grid.header, draft, Steps(draft, {})
+        self._header, self._draft, self._steps = grid.header, draft, StepFinder(draft, {})
         cells = (self._cell(row, field) for row in grid.rows for field in ("min", "max", "from_plus", "to_plus"))
         self._notation = Notation(cells, reading.decimal, grid.sheet.delimiter, reading.file)
         self._has_resources, self._resources = bool(draft.values[Resource]), draft.names(Resource)
@@ -193,7 +195,7 @@ class _Constraints:
         name = next(filter(None, (self._cell(row, field) for field in (f"{end}_job", "job", "from_job", "to_job"))), "")
         return self._draft.job_names.get(name) if name else None
 
-    def _end_of(self, product: str, at: str) -> Step:
+    def _end_of(self, product: str, at: str) -> DraftStep:
         self._draft.require_unbranched("its start or end", [product])
         return self._draft.products[product][0 if at == "start" else -1]
 

@@ -12,8 +12,8 @@ from cpmodels._files.headers import flag
 from cpmodels._files.labels import chosen_field, words
 from cpmodels._files.number_lines import is_index
 from cpmodels._files.source import Reading
-from cpmodels._files.tables.branches import Network
-from cpmodels._files.tables.draft import NO_MACHINE, Draft, Step, set_once
+from cpmodels._files.tables.branches import BranchedRoutes
+from cpmodels._files.tables.draft import NO_MACHINE, Draft, DraftStep, set_once
 from cpmodels._files.tables.lists import with_alternatives_apart
 from cpmodels._files.tables.operations import Fields
 from cpmodels._files.tables.records import SAME_STEP, Listing, Record
@@ -55,7 +55,7 @@ def draft_of(listing: Listing, reading: Reading, plain_unit: Fraction | None) ->
     for steps in draft.products.values():
         if steps[0].position is not None:
             steps.sort(key=lambda step: step.position or 0)
-    network = Network(draft, listing)
+    network = BranchedRoutes(draft, listing)
     for name, steps in draft.products.items():
         if not network.orders(name):
             _require_route_order(steps, listing, reading)
@@ -77,7 +77,7 @@ def _with_steps_checked(listing: Listing, reading: Reading) -> Listing:
     label = listing.labels.get("step", "")
     is_loose = words(label)[:1] in [("position",), ("pos",), ("stage",), ("phase",)]
     for series in map(str.split, _SERIES):
-        if cells and cells == set(series[: len(cells)]) and listing.labels.keys().isdisjoint(Network.COLUMNS):
+        if cells and cells == set(series[: len(cells)]) and listing.labels.keys().isdisjoint(BranchedRoutes.COLUMNS):
             numbers = {word: str(number) for number, word in enumerate(series, 1)}
             steps = (
                 (r, {"step": numbers[r.cells["step"].lower()]} if "step" in r.cells else {}) for r in listing.records
@@ -106,7 +106,7 @@ def _with_steps_checked(listing: Listing, reading: Reading) -> Listing:
 
 def _add_steps(listing: Listing, fields: Fields, draft: Draft) -> None:
     has_steps, previous, scattered = "step" in listing.labels, None, None
-    by_key = defaultdict[str, dict[object, Step]](dict)
+    by_key = defaultdict[str, dict[object, DraftStep]](dict)
     for record, times in zip(listing.records, fields.times, strict=True):
         cells, job = record.cells, record.cells["job"]
         if job != previous:
@@ -116,7 +116,7 @@ def _add_steps(listing: Listing, fields: Fields, draft: Draft) -> None:
         elif times is not None:
             try:
                 position = _position(cells, fields) if has_steps else None
-                step = Step(job, cells.get("operation", ""), [(record, fields.arguments(cells, times))], position)
+                step = DraftStep(job, cells.get("operation", ""), [(record, fields.arguments(cells, times))], position)
                 _add(step, draft.products.setdefault(job, []), by_key[job])
                 for key in () if _OWNERS.keys().isdisjoint(cells) else filter(cells.__contains__, _OWNERS):
                     if key != "buffer" or fields.is_size(cells[key]):
@@ -124,7 +124,7 @@ def _add_steps(listing: Listing, fields: Fields, draft: Draft) -> None:
                         draft.state(_OWNERS[key], name, key, cells[key], fields.notation)
             except InputError as error:
                 _fault(record, error)
-    if scattered and not has_steps and listing.labels.keys().isdisjoint(Network.COLUMNS):
+    if scattered and not has_steps and listing.labels.keys().isdisjoint(BranchedRoutes.COLUMNS):
         warn(
             f"{scattered.place}: the rows of job {shorten(scattered.cells['job'])} are not together. "
             'They are taken in route order; if they are sorted otherwise, add a "step" column'
@@ -146,7 +146,7 @@ def _position(cells: dict[str, str], fields: Fields) -> Fraction | int:
     return fields.notation.number(numbered[2] if numbered and numbered[1][:1] not in ("-", ".") else cell, "step")
 
 
-def _add(new: Step, steps: list[Step], by_key: dict[object, Step]) -> None:
+def _add(new: DraftStep, steps: list[DraftStep], by_key: dict[object, DraftStep]) -> None:
     """Rows with one step are alternatives. Without steps, so are those with one operation on different machines."""
     cells, latest = new.record.cells, by_key.get(None)
     key = new.name if new.position is None else new.position
@@ -162,7 +162,7 @@ def _add(new: Step, steps: list[Step], by_key: dict[object, Step]) -> None:
     by_key[None] = step or new
 
 
-def _require_route_order(steps: list[Step], listing: Listing, reading: Reading) -> None:
+def _require_route_order(steps: list[DraftStep], listing: Listing, reading: Reading) -> None:
     label = listing.labels.get("operation", "")
     if steps[0].position is not None or not steps[0].name or chosen_field(label, reading.kind):
         return
@@ -176,7 +176,7 @@ def _require_route_order(steps: list[Step], listing: Listing, reading: Reading) 
             raise InputError(question(doubt, readings))
 
 
-def _require_clear_transport(steps: list[Step], listing: Listing, reading: Reading) -> None:
+def _require_clear_transport(steps: list[DraftStep], listing: Listing, reading: Reading) -> None:
     first, last = (step.options[0][1].get("transport") for step in (steps[0], steps[-1]))
     label = listing.labels.get("transport", "")
     if first and not last and not chosen_field(label, reading.kind):
@@ -185,7 +185,7 @@ def _require_clear_transport(steps: list[Step], listing: Listing, reading: Readi
         raise InputError(question(f"{doubt} and none on its last", readings))
 
 
-def _hand_to_neighbours(steps: list[Step]) -> None:
+def _hand_to_neighbours(steps: list[DraftStep]) -> None:
     """An `Operation` has the transport and the wait before it, and the buffer after it. A table may have the others."""
     for index, step in enumerate(steps):
         for (record, arguments), (key, (name, offset)) in product(step.options, _OF_NEIGHBOURS.items()):
@@ -198,7 +198,7 @@ def _hand_to_neighbours(steps: list[Step]) -> None:
                 note("a transport after a job's last operation has no effect")
 
 
-def _operation(step: Step, listing: Listing, draft: Draft) -> Operation | None:
+def _operation(step: DraftStep, listing: Listing, draft: Draft) -> Operation | None:
     """None after a fault."""
     record, arguments = step.options[0]
     try:
@@ -213,11 +213,13 @@ def _operation(step: Step, listing: Listing, draft: Draft) -> Operation | None:
             elif machine in alternatives:
                 raise InputError("the machine is listed twice")
             alternatives[machine] = Alternative(machine, **{key: own[key] for key in DURATIONS if key in own})
-            if "setup" in own and Network.has_own_setups(step):
+            if "setup" in own and BranchedRoutes.has_own_setups(step):
                 draft.own_setups[machine, step.job] = Operation(machine, 0, setup=own["setup"]).setup
                 note("where the machines of a step have setups of their own, those became setups between jobs")
             for key in [
-                key for key in own if key not in DURATIONS and (key != "setup" or not Network.has_own_setups(step))
+                key
+                for key in own
+                if key not in DURATIONS and (key != "setup" or not BranchedRoutes.has_own_setups(step))
             ]:
                 set_once(shared, key, own[key], f"{key}, which all machines of an operation share,")
         for record, own in (option for option in step.options if option not in machines):  # noqa: B007
@@ -239,7 +241,7 @@ def _workers_of(own: dict[str, Any], machines: list[tuple[Record, dict[str, Any]
     return tuple(own["needs"])
 
 
-def _require_alternative(step: Step, record: Record, listing: Listing, is_twice: bool) -> None:
+def _require_alternative(step: DraftStep, record: Record, listing: Listing, is_twice: bool) -> None:
     name = record.cells.get("operation", step.name)
     if is_twice or (name != step.name and name.isdigit()):
         which = f"operation {shorten(name)}" if step.position is None else f"step {show(step.position)}"
