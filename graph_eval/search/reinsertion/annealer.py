@@ -18,9 +18,11 @@ from graph_eval.search.reinsertion.network import Layout
 # The kinds of ruin: how many stretches of how many demands, whether they come back in one batch or piece by piece,
 # and the trials for each demand.
 _SHORT_RUINS = [(1, 1, True, 8), (2, 2, True, 6), (3, 4, True, 6), (2, MOST_AT_ONCE, False, 4)]
+_MEDIUM_RUINS = [(1, 4, True, 4), (2, 6, True, 4), (3, 8, False, 4), (2, 16, False, 4)]
 _LONG_RUINS = [(2, MOST_AT_ONCE, False, 8), (3, MOST_AT_ONCE, False, 6), (5, MOST_AT_ONCE, False, 6), (3, 4, True, 6)]
-# Where this share of the steps is tied to the next, a step can hardly move without its whole piece.
-_TIGHT = 0.25
+# From the first share of steps that are tied to the next, a step moves best with its whole piece. That takes too long
+# in a shop of this many operations, unless the second share is tied.
+_TIGHT, _VERY_TIGHT, _LARGE = 0.25, 0.75, 500
 _STYLE = {
     "critical_share": 0.7,
     "barred_share": 0.5,
@@ -56,7 +58,7 @@ class Reinserter:
         self._graph, self._layout, self._generator = graph, layout, generator
         self._network = layout.network()
         self._labels, self._tree = Labels.allocate(self._network), Tree.allocate(int(generator.integers(2**63)))
-        ruins = _LONG_RUINS if _tied_share(graph.rules) >= _TIGHT else _SHORT_RUINS
+        ruins = _ruins_for(graph.rules)
         kinds = np.zeros(len(ruins), RUIN)
         kinds[["stretches", "length", "is_joint", "effort"]] = ruins
         self._journal = Journal.allocate(self._network, kinds)
@@ -154,6 +156,12 @@ class Reinserter:
             self._state["value"] = math.inf
             return None
         return Found(value, order)
+
+
+def _ruins_for(rules: Rules) -> list[tuple[int, int, bool, int]]:
+    if (tied := _tied_share(rules)) < _TIGHT:
+        return _SHORT_RUINS
+    return _MEDIUM_RUINS if rules.size >= _LARGE and tied < _VERY_TIGHT else _LONG_RUINS
 
 
 def _tied_share(rules: Rules) -> float:
