@@ -20,7 +20,7 @@ from graph_eval.shop.exact import show
 # Choosing the times for a given order gets at most this share of the time that is left.
 _ONE_ORDER_SHARE = 1 / 2
 # A narrow range of T may hold no solution that is easy to find, so such ranges get only this share.
-_CLIMBING_SHARE = 1 / 2
+_TARGETS_SHARE = 1 / 2
 # What the search for T leaves to the cost, as a share of the time and at most in seconds.
 _COST_SHARE, _MOST_COST_SECONDS = 1 / 10, 2.0
 # The least cost and the conflict are extras. Each gets these seconds, and this multiple of what the answer took.
@@ -68,7 +68,7 @@ class Stages:
         if self._is_reduced:
             self._find_a_first_solution(near, stop)
             if self._task.minimises_cycle_time:
-                self._climb(near, stop.within(stop.remaining * _CLIMBING_SHARE))
+                self._raise_the_bound(near, stop.within(stop.remaining * _TARGETS_SHARE))
         if self.best.status != "infeasible":
             self._find_the_best(near, stop)
         if self.best.status == "infeasible":
@@ -113,7 +113,7 @@ class Stages:
             self.best = found._replace(status="feasible", bound=None, is_imprecise=False)
         return found.schedule is not None
 
-    def _climb(self, near: Schedule | None, stop: Stop) -> None:
+    def _raise_the_bound(self, near: Schedule | None, stop: Stop) -> None:
         """Ask for a T a little above the unchanged shop's, and double that margin after each refutation.
 
         A narrow range is refuted, or searched, far sooner than the solver descends from a poor first solution.
@@ -122,12 +122,12 @@ class Stages:
             max(self._bound or Fraction(0), near.cycle_time if near else Fraction(0)),
             self._attempts.first_margin,
         )
-        while base and self.best.status == "feasible" and (rung := base * (1 + margin)) < (self._longest() or 0):
-            found = self._attempts.run(Attempt("objective", self._reductions, rung, near=near), stop)
+        while base and self.best.status == "feasible" and (target := base * (1 + margin)) < (self._longest() or 0):
+            found = self._attempts.run(Attempt("objective", self._reductions, target, near=near), stop)
             if found.status != "infeasible":
-                self._take(found, rung)
+                self._take(found, target)
                 return
-            self._bound, margin = self._on_grid(rung), 2 * margin
+            self._bound, margin = self._on_grid(target), 2 * margin
             self._reductions = replace(self._reductions, least_cycle_time=self._bound)
 
     def _find_the_best(self, near: Schedule | None, stop: Stop) -> None:

@@ -87,7 +87,7 @@ class CpSatAttempts(Attempts):
         objective = self._users_objective(values) if task.changes.objective else task.value(attempt, schedule)
         if attempt.goal == "any solution" or solver.parameters.fix_variables_to_their_hinted_value:
             return Found("feasible", schedule, objective, None, values, scope)
-        bound = objective if status == "optimal" else min(objective, self._bound(attempt, solver))
+        bound = objective if status == "optimal" else self._bound(attempt, solver)
         return Found("optimal" if bound == objective else "feasible", schedule, objective, bound, values, scope)
 
     def finish(self, found: Found, reductions: OpenReductions) -> Found:
@@ -231,7 +231,10 @@ class CpSatAttempts(Attempts):
         if not self.task.changes.objective:
             return whole_bound(solver.best_objective_bound) * self._parts.worth
         sign = -1 if is_maximised(self.safe_model) else 1
-        return sign * Fraction(repr(solver.best_objective_bound)) * self._parts.worth
+        bound = sign * Fraction(repr(solver.best_objective_bound))
+        # A float may have been rounded up, unless it is a small whole number.
+        is_exact = bound.denominator == 1 and abs(bound) < 2**53
+        return (bound if is_exact else bound - abs(bound) / 10**12) * self._parts.worth
 
     def _scope(self, reductions: OpenReductions) -> str:
         grid, horizon = (

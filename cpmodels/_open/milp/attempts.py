@@ -182,7 +182,7 @@ class MilpAttempts(Attempts):
         has_ended = outcome.status == "optimal" and objective - outcome.bound <= margin
         is_imprecise = has_ended and TOLERANCE * schedule.cycle_time * self._shop.rules.scale >= 1
         status: Any = "optimal" if has_ended and not is_imprecise else "feasible"
-        return Found(status, schedule, objective, min(bound, objective), values, scope, is_imprecise)
+        return Found(status, schedule, objective, bound, values, scope, is_imprecise)
 
     def _set_start(self, attempt: Attempt) -> None:
         if attempt.start:
