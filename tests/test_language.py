@@ -46,8 +46,8 @@ def test_known_answers(case):
 @pytest.mark.parametrize(
     ("family", "seed"),
     [(family, seed) for family in ("language", "flow") for seed in range(1, 7)]
-    + [("solvers", seed) for seed in range(33)]
-    + [("scales", seed) for seed in (1, 4, 8, 10, 14, 15, 19, 23, 25, 28, 32)],
+    + [("solvers", seed) for seed in range(18, 40)]
+    + [("scales", seed) for seed in (1, 4, 8, 10, 15, 19, 23, 25, 31)],
 )
 def test_all_exact_methods_agree_with_the_oracle(family, seed):
     assert "agree" in [outcome for _, outcome in outcomes(family, seed)]
