@@ -43,6 +43,12 @@ def benchmarks():
     return folder
 
 
+@pytest.fixture
+def without_pictures(monkeypatch):
+    """Most of a small campaign's time goes into its figures."""
+    monkeypatch.setattr("cpmodels._bench.reports._save_picture", lambda *_: None)
+
+
 class Outcome:
     def __init__(self, status, out, err):
         self.status, self.out, self.err = status, out, err

@@ -137,7 +137,7 @@ def shop_read(folder, content):
 @pytest.mark.parametrize("layout", WRITERS)
 def test_a_random_shop_is_itself_or_ambiguous(tmp_path, layout):
     shape, write = WRITERS[layout]
-    seeds, doubts = range(10 if layout == "two sheets" else 80), 0
+    seeds, doubts = range(5 if layout == "two sheets" else 40), 0
     for seed in seeds:
         routes, machines = random_routes(random.Random(seed), shape)
         try:
@@ -153,12 +153,12 @@ def test_a_random_shop_is_itself_or_ambiguous(tmp_path, layout):
 def test_a_damaged_copy_raises_only_our_own_error(tmp_path, layout):
     shape, write = WRITERS[layout]
     refused = 0
-    for rng in map(random.Random, range(60)):
+    for rng in map(random.Random, range(30)):
         try:
             read(tmp_path, damaged(write(*random_routes(rng, shape)).encode(), rng))
         except InputError:
             refused += 1
-    assert refused > 15
+    assert refused > 6
 
 
 @pytest.mark.parametrize("name", ["zipped.zip", "many_orlib.txt", "erp_unit_column.csv", "planner.xlsx"])

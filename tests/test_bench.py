@@ -3,9 +3,11 @@
 import csv
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 
@@ -14,6 +16,7 @@ import pytest
 
 import cpmodels
 from cpmodels import InputError
+from cpmodels._bench import back_ends
 from tests.shops import PAPER, ROOT
 
 POSIX = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -87,7 +90,7 @@ def has_ended(pid):
 def test_each_heuristic_is_reported_for_what_it_is(cli, calls):
     Path("program.py").write_text(PROGRAM)
     names = ["hanging", "sound", "crashing", "aborting", "lying", "deadlocking", "forgetful"]
-    arguments = ["--method", "tabu", "--program", f"{sys.executable} program.py", "--time-limit", 1, "-o", "out"]
+    arguments = ["--method", "tabu", "--program", f"{sys.executable} program.py", "--time-limit", 0.3, "-o", "out"]
     outcome = cli("bench", PAPER, "--heuristic", *(f"mine:{name}" for name in names), *arguments)
     assert outcome.status == 0
     runs = json.loads(Path("out/runs.json").read_text())["runs"]
@@ -129,21 +132,10 @@ def test_a_misspelt_heuristic_is_a_usage_error(cli, calls, name, message):
 
 
 @POSIX
+@pytest.mark.usefixtures("without_pictures")
 def test_a_killed_campaign_resumes_and_refuses_other_settings(cli, calls):
-    arguments = [
-        "bench",
-        str(PAPER),
-        "--heuristic",
-        "mine:gated",
-        "--seeds",
-        "0",
-        "1",
-        "2",
-        "--parallel",
-        "1",
-        "-o",
-        "out",
-    ]
+    arguments = ["bench", str(PAPER), "--heuristic", "mine:gated", "--seeds", "0", "1", "2"]
+    arguments += ["--parallel", "1", "-o", "out"]
     with subprocess.Popen([sys.executable, "-m", "cpmodels", *arguments]) as process:
         wait_until(lambda: len(calls()) == 3 and len(list(Path("out/runs").glob("*.json"))) == 2)
         assert "another campaign is running" in cli(*arguments).err
@@ -159,13 +151,12 @@ def test_a_killed_campaign_resumes_and_refuses_other_settings(cli, calls):
     assert len(cpmodels.Campaign.load("out").runs) == 3
 
 
-@POSIX
-def test_a_cluster_survives_the_loss_of_a_worker(cli, calls):
+@pytest.fixture
+def cluster(calls):
+    """The address of a scheduler on this computer, and its two workers."""
     pytest.importorskip("distributed")
-    dask, local = (
-        [sys.executable, "-m", "dask"],
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
+    dask = [sys.executable, "-m", "dask"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     quiet = {"stderr": subprocess.DEVNULL, "env": os.environ | {"PYTHONPATH": str(ROOT)}}
     processes = [subprocess.Popen([*dask, "scheduler", *local, "--port", "0", "--scheduler-file", "at.json"], **quiet)]
     try:
@@ -173,22 +164,69 @@ def test_a_cluster_survives_the_loss_of_a_worker(cli, calls):
         address = json.loads(Path("at.json").read_text())["address"]
         worker = [*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
         processes += [subprocess.Popen(worker, **quiet) for _ in range(2)]
-        arguments = ["bench", str(PAPER), "--heuristic", "mine:gated", "--seeds", "0", "1", "2", "3", "-o", "out"]
-        arguments += ["--variant", "blocking"]
-        processes.append(subprocess.Popen([sys.executable, "-m", "cpmodels", *arguments, "--scheduler", address]))
-        wait_until(lambda: any(seed >= 2 for seed, _ in calls()))
-        seed, victim = next(call for call in calls() if call[0] >= 2)
-        next(process for process in processes if process.pid == psutil.Process(victim).parent().ppid()).kill()
-        wait_until(lambda: has_ended(victim))
-        Path("calls.go").touch()
-        assert processes[-1].wait(120) == 0
+        yield address, processes[1:]
     finally:
         for process in processes:
             process.kill()
             process.wait()
-    assert [(run.seed, run.status) for run in cpmodels.Campaign.load("out").runs] == [(n, "ok") for n in range(4)]
-    assert {(run.variant, len(run.trace)) for run in cpmodels.Campaign.load("out").runs} == {("blocking", 1)}
-    assert [called for called, _ in calls()].count(seed) == 2
+
+
+@POSIX
+@pytest.mark.usefixtures("without_pictures")
+def test_a_cluster_that_is_interrupted_and_loses_its_workers(cluster, calls, monkeypatch):
+    """One after the other, as a cluster takes long to start."""
+    address, workers = cluster
+    assert_ctrl_c_ends_the_remote_run(address, calls)
+    assert [worker.poll() for worker in workers] == [None, None]
+    Path("calls").write_text("")
+    assert_a_lost_workers_run_is_repeated(address, workers, calls)
+    Path("calls.go").unlink()
+    monkeypatch.setattr(back_ends, "_SECONDS_WITHOUT_WORKERS", 0.5)
+    assert_the_loss_of_the_last_worker_is_reported(address, workers)
+
+
+def assert_ctrl_c_ends_the_remote_run(address, calls):
+    arguments = ["bench", PAPER, "--heuristic", "mine:gated", "--seeds", "2", "--time-limit", "900", "-o", "stopped"]
+    with subprocess.Popen([sys.executable, "-m", "cpmodels", *arguments, "--scheduler", address]) as campaign:
+        try:
+            wait_until(calls)
+        finally:
+            campaign.send_signal(signal.SIGINT)
+    assert campaign.returncode == 130
+    wait_until(lambda: has_ended(calls()[0][1]))
+
+
+def assert_a_lost_workers_run_is_repeated(address, workers, calls):
+    def lose_a_worker():
+        try:
+            wait_until(lambda: any(seed >= 2 for seed, _ in calls()))
+            seed, victim = next(call for call in calls() if call[0] >= 2)
+            next(worker for worker in workers if worker.pid == psutil.Process(victim).parent().ppid()).kill()
+            wait_until(lambda: has_ended(victim))
+            return seed
+        finally:
+            Path("calls.go").touch()
+
+    with ThreadPoolExecutor() as pool:
+        lost = pool.submit(lose_a_worker)
+        cpmodels.bench(PAPER, [], "mine:gated", seeds=range(4), variants="blocking", output="out", scheduler=address)
+    runs = cpmodels.Campaign.load("out").runs
+    assert [(run.seed, run.status) for run in runs] == [(seed, "ok") for seed in range(4)]
+    assert {(run.variant, len(run.trace)) for run in runs} == {("blocking", 1)}
+    assert [seed for seed, _ in calls()].count(lost.result()) == 2
+
+
+def assert_the_loss_of_the_last_worker_is_reported(address, workers):
+    def lose_all(message):
+        told.append(message)
+        for worker in workers:
+            worker.kill()
+
+    told = []
+    with pytest.raises(InputError, match=r"no worker .* run the same command to resume"):
+        cpmodels.bench(PAPER, [], "mine:gated", seeds=[0, 2], output="other", scheduler=address, progress=lose_all)
+    assert "the cluster has no worker" in told[-1]
+    assert len(cpmodels.Campaign.load("other").runs) == 1
 
 
 def test_a_campaign_of_format_1_opens_whole():

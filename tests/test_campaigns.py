@@ -1,20 +1,17 @@
-"""The table for papers, and campaigns where the computer, the file system or the cluster is not the usual one."""
+"""The table for papers, and campaigns where the computer or the file system is not the usual one."""
 
 import errno
 import json
 import os
 import platform
-import signal
 import subprocess
 import sys
 from fractions import Fraction
-from pathlib import Path
 
 import pytest
 
 import cpmodels
 from cpmodels import InputError
-from cpmodels._bench import back_ends
 from cpmodels._bench import folder as locking
 from cpmodels._bench.heuristics import method_contestant, split_command
 from cpmodels._bench.isolation import Assignment
@@ -24,11 +21,10 @@ from cpmodels._result.campaign import Run
 from cpmodels._result.question import Question
 from graph_eval import as_order
 from graph_eval.runtime.cores import usable_cores
-from tests.shops import PAPER, ROOT
 from tests.shown_cells import CELL, CELL_ORDER
-from tests.test_bench import POSIX, calls, has_ended, wait_until  # noqa: F401 - `calls` is a fixture
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_the_table_for_papers(tmp_path):
     values = {
         ("la_1", 100, 100): {"mine": [100, 101], "tabu": [100, 100]},
@@ -122,52 +118,7 @@ def test_a_file_system_without_locks(tmp_path, monkeypatch):
         pass
 
 
-@pytest.fixture
-def cluster(calls):  # noqa: F811
-    """The address of a scheduler on this computer, and its only worker."""
-    pytest.importorskip("distributed")
-    dask = [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    quiet = {"stderr": subprocess.DEVNULL, "env": os.environ | {"PYTHONPATH": str(ROOT)}}
-    processes = [subprocess.Popen([*dask, "scheduler", *local, "--port", "0", "--scheduler-file", "at.json"], **quiet)]
-    try:
-        wait_until(lambda: Path("at.json").exists() and Path("at.json").read_text().endswith("}"))
-        address = json.loads(Path("at.json").read_text())["address"]
-        processes.append(subprocess.Popen([*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"], **quiet))
-        yield address, processes[1]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-
-
-@POSIX
-def test_ctrl_c_ends_the_remote_run_and_a_lost_last_worker_is_reported(cluster, calls, monkeypatch):  # noqa: F811
-    address, worker = cluster
-    arguments = ["bench", PAPER, "--heuristic", "mine:gated", "--seeds", "2", "--time-limit", "900", "-o", "out"]
-    with subprocess.Popen([sys.executable, "-m", "cpmodels", *arguments, "--scheduler", address]) as campaign:
-        try:
-            wait_until(calls)
-        finally:
-            campaign.send_signal(signal.SIGINT)
-    assert campaign.returncode == 130
-    wait_until(lambda: has_ended(calls()[0][1]))
-    assert worker.poll() is None
-
-    def lose_the_worker(message):
-        told.append(message)
-        worker.kill()
-
-    told = []
-    monkeypatch.setattr(back_ends, "_SECONDS_WITHOUT_WORKERS", 0.5)
-    with pytest.raises(InputError, match=r"no worker .* run the same command to resume"):
-        cpmodels.bench(
-            PAPER, [], "mine:gated", seeds=[0, 2], output="other", scheduler=address, progress=lose_the_worker
-        )
-    assert "the cluster has no worker" in told[-1]
-    assert len(cpmodels.Campaign.load("other").runs) == 1
-
-
+@pytest.mark.usefixtures("without_pictures")
 def test_a_campaign_on_a_real_cell(tmp_path):
     arranged = as_order(CELL, CELL_ORDER)
     printed = json.dumps({"order": CELL_ORDER, "cycle_time": 25})

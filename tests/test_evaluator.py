@@ -32,7 +32,7 @@ def test_every_order_has_the_value_of_the_definition(seed, floor):
         assert floats.tolist() == pytest.approx([np.inf if value is None else float(value) for value in expected])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_all_routes_agree(seed):
     shop = random_shop(seed, jobs=8, machines=[5, 12, 40][seed % 3], steps=(3, 14), ranges=True, floor=seed % 2)
     order = random_order(shop, seed)

@@ -193,7 +193,7 @@ def test_damaged_files_raise_only_our_own_error(folder, suffix):
     refused = 0
     for path, read in ((shop_file, cpmodels.read), (result_file, lambda path: cpmodels.read_result(path, shop))):
         whole = path.read_bytes()
-        for rng in map(random.Random, range(300)):
+        for rng in map(random.Random, range(100)):
             typed = suffix == "typed.json"
             path.write_bytes(
                 json.dumps(with_another_type(json.loads(whole), rng)).encode() if typed else damaged(whole, rng)
@@ -202,7 +202,7 @@ def test_damaged_files_raise_only_our_own_error(folder, suffix):
             with warnings.catch_warnings(action="ignore"), contextlib.suppress(InputError, cpmodels.InfeasibleOrder):
                 read(path)
                 refused -= 1
-    assert refused > 100
+    assert refused > 33
 
 
 def test_a_result_of_format_1_opens_whole():

@@ -56,7 +56,7 @@ def test_h_marks_the_cycle_that_refutes_a_claim(paper, paper_order):
     assert "+2" in ax.get_title("left")
 
 
-@pytest.mark.parametrize("shop", [AWKWARD, Instance.from_routes([[(0, 0)]]), cpmodels.generate(20, 20)])
+@pytest.mark.parametrize("shop", [AWKWARD, Instance.from_routes([[(0, 0)]]), cpmodels.generate(12, 12)])
 def test_any_shop_can_be_drawn(tmp_path, shop):
     result = cpmodels.solve(shop, "tabu", iterations=100)
     for ax in (

@@ -107,6 +107,7 @@ def test_ctrl_c_returns_the_runs_so_far(paper):
     assert (campaign.interrupted, [run.seed for run in campaign.runs]) == (True, [0])
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_a_campaign_keeps_rings_and_rotations(tmp_path):
     cell = cpmodels.generate(2, 3, cell="fifo=0.5 capacity buffer holds vehicle links", operators=2)
     order = Evaluator(cell).decode([0, 1] * 3)
@@ -119,7 +120,9 @@ def test_a_campaign_keeps_rings_and_rotations(tmp_path):
     assert len(load_table(tmp_path / "best-orders.json")) == 1
 
 
-def test_variants_of_heuristics_and_of_shops(cli, paper):
+def test_variants_of_heuristics_and_of_shops(cli, paper, monkeypatch):
+    # The example study draws the same figures.
+    monkeypatch.setattr("cpmodels._bench.reports._save_picture", lambda _campaign, _name, path: path.touch())
     Path("mine.py").write_text(HEURISTICS)
     heuristics = ["--heuristic", "lazy=mine:descend", "keen=mine:descend(steps=9)"]
     outcome = cli("bench", PAPER, *heuristics, "--variant", "plain", "blocking", "--seeds", *range(7), "-o", "out")
@@ -173,9 +176,11 @@ def test_the_example_study_in_small(tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert all(words in printed for words in ("proved optimum on 4 of 4", "Holm p", r"\begin{tabular}"))
     assert {run.status for run in cpmodels.Campaign.load(tmp_path).runs} == {"ok"}
+    assert len(list(tmp_path.glob("*.png"))) == 4
     assert (tmp_path / "performance-profile.png").exists()
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_a_campaign_of_release_0_2_0_opens_and_resumes(cli):
     shutil.copytree(RELEASE / "campaign", "out")
     shutil.copytree(RELEASE / "campaign-inputs", ".", dirs_exist_ok=True)
