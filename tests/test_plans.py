@@ -208,8 +208,8 @@ def test_a_long_plan_is_drawn_from_its_beginning(cell):
     assert plan.to_frame()["end"].max() == plan.end
 
 
-def test_a_long_workbook_has_every_row(cell, tmp_path):
-    plan = cpmodels.plan(cell, 160, "2027-01-04 06:00+01:00")
+def test_the_workbook_has_every_row(cell, tmp_path):
+    plan = cpmodels.plan(cell, 20, "2027-01-04 06:00+01:00")
     plan.save(tmp_path / "plan.xlsx")
     header, *rows = openpyxl.load_workbook(tmp_path / "plan.xlsx")["plan"].values
     local = [[v.replace(tzinfo=None) if isinstance(v, datetime) else v for v in row.values()] for row in plan.rows]

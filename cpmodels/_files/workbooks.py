@@ -193,8 +193,12 @@ def _cell(sheet: Any, value: Cell) -> Any:
 
 
 def text_cell(sheet: Any, text: str) -> Any:
-    """A cell that stays text. What XML cannot hold is written in the format's own escape, such as _xFFFE_."""
-    cell = WriteOnlyCell(sheet, _TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", text))
+    cell = WriteOnlyCell(sheet, storable(text))
     # Otherwise a name that starts with = would be a formula.
     cell.data_type = "s"
     return cell
+
+
+def storable(text: str) -> str:
+    """What XML cannot hold is written in the format's own escape, such as _xFFFE_."""
+    return _TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)

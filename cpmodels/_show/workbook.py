@@ -3,7 +3,7 @@
 import io
 import re
 import tempfile
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from datetime import datetime
 from fractions import Fraction
@@ -15,12 +15,13 @@ from zipfile import ZIP_DEFLATED, ZipFile
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
+from openpyxl.styles.numbers import FORMAT_DATE_DATETIME
 from openpyxl.utils import get_column_letter
 from openpyxl.utils.datetime import to_excel
 
 from cpmodels._files.json_text import approximately
 from cpmodels._files.results import named_figures, schedule_table
-from cpmodels._files.workbooks import text_cell
+from cpmodels._files.workbooks import storable, text_cell
 from cpmodels._result.result import Result
 from cpmodels._result.timelines import timelines
 from cpmodels._show import causes, tables, verdicts
@@ -34,10 +35,8 @@ Cells = Sequence[Sequence[Value | float]]
 MOST_LISTS = 200
 # The lists double the time that it takes to write a workbook, which is seconds from here on.
 _MOST_OPERATIONS_IN_LISTS = 20_000
-_LONGEST_TITLE = 31
+_LONGEST_TITLE, _LONGEST_TEXT = 31, 32_767
 _TIMES = frozenset(["cycle_time", "cycle_time_limit", "best_cycle_time", "makespan", "flow_time"])
-# Such text can be taken for nothing else, and is written much sooner without a cell of its own.
-_PLAIN_TEXT = re.compile(r"[^\W_](?:[^\W_]|[ #.,:-])*")
 _WIDEST_COLUMN, _ROWS_MEASURED, _LINE_POINTS = 90, 1000, 15
 _BOLD, _HEADER_FILL = Font(name="Calibri", size=11, bold=True), PatternFill("solid", fgColor="DDE5EE")
 # The indent keeps the header clear of the filter's button.
@@ -69,18 +68,17 @@ def result_workbook(result: Result, sections: Sequence[Section] = ()) -> bytes:
 
 def workbook(sheets: Sequence[tuple[str, Cells]]) -> bytes:
     """A sheet for each name and table."""
-    book, output, further = openpyxl.Workbook(write_only=True), io.BytesIO(), []
+    book, output, bodies = openpyxl.Workbook(write_only=True), io.BytesIO(), []
+    content = _cell_writer(book)
     try:
         for name, rows in sheets:
             sheet = book.create_sheet(_free_title(name, book.sheetnames))
             _lay_out(sheet, rows)
             if isinstance(rows, SummarySheet):
                 _add_summary(sheet, rows)
-            elif xml := _rows_as_xml(sheet, rows, _ROWS_MEASURED):
-                _add_table(sheet, rows, _ROWS_MEASURED)
-                further.append((sheet, xml))
             else:
-                _add_table(sheet, rows, len(rows))
+                _add_header(sheet, rows)
+                bodies.append((sheet, _body_as_xml(rows, content)))
             # Each open sheet takes a file handle.
             sheet.close()
         book.save(output)
@@ -88,46 +86,49 @@ def workbook(sheets: Sequence[tuple[str, Cells]]) -> bytes:
         _discard(book)
         folder = f"the temporary folder {tempfile.tempdir}" if tempfile.tempdir else "a temporary folder"
         raise InputError(f"cannot write the workbook, which is built in {folder}: {error.strerror or error}") from None
-    return _with_rows(output, {sheet.path[1:]: xml for sheet, xml in further}) if further else output.getvalue()
+    return _with_bodies(output, {sheet.path[1:]: xml for sheet, xml in bodies})
 
 
-def _rows_as_xml(sheet: Any, rows: Cells, first: int) -> str | None:
-    """The rows from ``first`` on, if they hold only whole numbers, dates and harmless text, as those of a plan do.
-
-    openpyxl takes ten times as long, which for a plan of 100,000 operations is most of a minute.
-    """
-    if len(rows) <= first:
-        return None
-    date_style = WriteOnlyCell(sheet, datetime.min).style_id
-
-    @cache
-    def content(value: Value | float) -> str:
-        if isinstance(value, datetime):
-            return f' s="{date_style}"><v>{to_excel(value.replace(tzinfo=None))!r}</v>'
-        if isinstance(value, int):
-            return f"><v>{value}</v>"
-        if isinstance(value, str) and value.isprintable() and "_x" not in value:
-            return f' t="inlineStr"><is><t>{escape(value)}</t></is>'
-        raise TypeError
-
-    letters, lines = [get_column_letter(column + 1) for column in range(len(rows[0]))], []
-    try:
-        for number, row in enumerate(rows[first:], first + 1):
-            cells = [
-                f'<c r="{at}{number}"{content(v)}</c>' for at, v in zip(letters, row, strict=True) if v is not None
-            ]
-            lines.append(f'<row r="{number}">{"".join(cells)}</row>')
-    except TypeError:
-        return None
+def _body_as_xml(rows: Cells, content: Callable[[Value | float], str]) -> str:
+    """The rows below the header. openpyxl takes ten times as long, which for a long plan is most of a minute."""
+    letters = [get_column_letter(column + 1) for column in range(len(rows[0]))]
+    lines = []
+    for number, row in enumerate(rows[1:], 2):
+        line = str(number)
+        cells = [
+            f'<c r="{letter}{line}" {content(value)}</c>'
+            for letter, value in zip(letters, row, strict=True)
+            if value is not None
+        ]
+        lines.append(f'<row r="{line}">{"".join(cells)}</row>')
     return "".join(lines)
 
 
-def _with_rows(saved: io.BytesIO, further: dict[str, str]) -> bytes:
-    """The workbook, with further rows at the end of some of its sheets."""
+def _cell_writer(book: Any) -> Callable[[Value | float], str]:
+    """It gives the XML of a cell, from after its address up to its closing tag. The sheets share most values."""
+
+    @cache
+    def style(number_format: str) -> int:
+        cell = WriteOnlyCell(book.worksheets[0])
+        cell.number_format = number_format
+        return int(cell.style_id)
+
+    @cache
+    def content(value: Value | float) -> str:
+        if isinstance(value, str):
+            return f't="inlineStr"><is><t xml:space="preserve">{escape(storable(value[:_LONGEST_TEXT]))}</t></is>'
+        number, number_format = _as_number(value)
+        return f's="{style(number_format)}"><v>{number:.16g}</v>'
+
+    return content
+
+
+def _with_bodies(saved: io.BytesIO, bodies: dict[str, str]) -> bytes:
+    """The workbook, with the rows that follow each header."""
     output, end = io.BytesIO(), b"</sheetData>"
     with ZipFile(saved) as old, ZipFile(output, "w", ZIP_DEFLATED, compresslevel=1) as new:
         for name in old.namelist():
-            new.writestr(name, old.read(name).replace(end, further.get(name, "").encode() + end))
+            new.writestr(name, old.read(name).replace(end, bodies.get(name, "").encode() + end))
     return output.getvalue()
 
 
@@ -177,7 +178,7 @@ def _add_summary(sheet: Any, rows: SummarySheet) -> None:
         sheet.append(cells)
 
 
-def _add_table(sheet: Any, rows: Cells, count: int) -> None:
+def _add_header(sheet: Any, rows: Cells) -> None:
     sheet.print_title_rows = "1:1"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(rows[0]))}{len(rows)}"
     header = [_cell(sheet, label) for label in rows[0]]
@@ -186,12 +187,6 @@ def _add_table(sheet: Any, rows: Cells, count: int) -> None:
         if not any(isinstance(row[column], str) for row in rows[1:_ROWS_MEASURED]):
             cell.alignment = _ABOVE_NUMBERS
     sheet.append(header)
-    for row in rows[1:count]:
-        sheet.append([value if _is_plain(value) else _cell(sheet, value) for value in row])
-
-
-def _is_plain(value: Value | float) -> bool:
-    return value is None or isinstance(value, int) or bool(type(value) is str and _PLAIN_TEXT.fullmatch(value))
 
 
 def _lay_out(sheet: Any, rows: Cells) -> None:
@@ -202,26 +197,29 @@ def _lay_out(sheet: Any, rows: Cells) -> None:
     sheet.oddHeader.left.text = "&A"
     for number, column in enumerate(zip(*rows[:_ROWS_MEASURED], strict=True), 1):
         # The header leaves room for the filter's button.
-        width = max(len(_shown(column[0])) + 4, *(len(_shown(value)) + 2 for value in column))
+        width = max(len(_shown(column[0])) + 4, *(len(_shown(value)) + 2 for value in set(column)))
         sheet.column_dimensions[get_column_letter(number)].width = min(width, _WIDEST_COLUMN)
 
 
 def _cell(sheet: Any, value: Value | float) -> Any:
-    """A number keeps all its digits, and shows at most three decimals."""
     if isinstance(value, str):
         return text_cell(sheet, value)
+    number, number_format = _as_number(value)
+    cell = WriteOnlyCell(sheet, number)
+    cell.number_format = number_format
+    return cell
+
+
+def _as_number(value: Fraction | Share | datetime | float | None) -> tuple[float | None, str]:
+    """With its format. A number keeps all its digits, and shows at most three decimals."""
     if isinstance(value, datetime):
         # A workbook's dates have no offset, and are those of the local clock.
-        return WriteOnlyCell(sheet, value.replace(tzinfo=None))
+        return to_excel(value.replace(tzinfo=None)), FORMAT_DATE_DATETIME
     if isinstance(value, Share):
-        cell = WriteOnlyCell(sheet, float(value.value))
-        cell.number_format = "0.0%"
-        return cell
+        return float(value.value), "0.0%"
     number = approximately(value) if isinstance(value, Fraction) else value
-    cell = WriteOnlyCell(sheet, number)
-    if isinstance(number, float) and abs(number) >= 0.1 and round(number, 3) != number:
-        cell.number_format = "0.000"
-    return cell
+    is_long = isinstance(number, float) and abs(number) >= 0.1 and round(number, 3) != number
+    return number, "0.000" if is_long else "General"
 
 
 def _shown(value: Value | float) -> str:
