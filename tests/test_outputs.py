@@ -39,6 +39,7 @@ def test_the_summary_has_units_output_and_notes(timed):
     for expected in ("cycle time 211 min", "1.14 pieces per hour", "every 211 minutes", "start (min)", NOTE):
         assert expected in summary
     assert "Machine M2 is the bottleneck: its operations take 211 minutes in each cycle." in summary
+    assert "That is at these durations; at the shortest ones, machine M3 is the bottleneck" in summary
     assert "time units" not in summary
     assert "gap" not in summary
 
@@ -240,7 +241,7 @@ def test_a_temporary_folder_that_is_gone_loses_nothing(paper, tmp_path, monkeypa
 
 
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
-@pytest.mark.parametrize("room", [0, 3000, 9000])
+@pytest.mark.parametrize("room", [0, 500, 2000])
 def test_a_full_temporary_folder_is_one_error_and_is_left_clean(room, tmp_path, monkeypatch):
     resource = pytest.importorskip("resource")
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))

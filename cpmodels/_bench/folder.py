@@ -74,7 +74,9 @@ class Folder:
                         f"and is now {value}; use another folder"
                     )
             manifest[group] = stored.get(group, {}) | entries
-        earlier = stored.get("earlier_versions", []) + [stored["versions"]] * (stored["versions"] != versions)
+        earlier = stored.get("earlier_versions", [])
+        if stored["versions"] != versions:
+            earlier = [*earlier, stored["versions"]]
         manifest |= {"seeds": sorted({*stored["seeds"], *seeds}), "versions": versions, "earlier_versions": earlier}
         manifest["platform"] = platform.platform()
         write_atomically(self._manifest, dump(manifest) + "\n")

@@ -130,10 +130,8 @@ def _watch(launcher: _Process, folder: Path, assignment: Assignment, is_cancelle
     if not (folder / "pid").exists():
         raise InputError(f"a run could not be started: its process {ending}; run the same command to resume")
     words = _text(folder / "err")[-2000:].strip().splitlines()[-3:]
-    return {
-        "error": f"{ending}, with no answer" + ": " * bool(words) + " ".join(words),
-        "runtime": time.monotonic() - began,
-    }
+    last_words = f": {' '.join(words)}" if words else ""
+    return {"error": f"{ending}, with no answer{last_words}", "runtime": time.monotonic() - began}
 
 
 def _has_ended(launcher: _Process, folder: Path) -> bool:

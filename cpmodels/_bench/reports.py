@@ -1,7 +1,6 @@
 """A campaign for a terminal, and its files: the tables in Markdown and LaTeX, the runs, and the plots."""
 
 import re
-import textwrap
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -15,12 +14,11 @@ from cpmodels._files.files import warn, write_atomically
 from cpmodels._files.json_text import dump
 from cpmodels._result.campaign import Campaign, grouped
 from cpmodels._show.tables import number_columns
-from cpmodels._show.text import aligned
+from cpmodels._show.text import aligned, paragraph
 from cpmodels._show.wording import printable
 from graph_eval import InputError
 
 _MOST_FAULTS_PRINTED = 20
-_LINE_WIDTH = 100
 _HEADINGS = {
     "summary": "Each method",
     "comparison": "Each method on each instance",
@@ -47,7 +45,7 @@ def describe(campaign: Campaign) -> str:
     if not campaign.runs:
         return "No run has ended yet."
     shown = [tables.summary(campaign), *([tables.significance(campaign)] if campaign.paired_tests else [])]
-    parts = [part for table in shown for part in (aligned(table.rows), textwrap.fill(table.caption, _LINE_WIDTH))]
+    parts = [part for table in shown for part in (aligned(table.rows), paragraph(table.caption))]
     faults = [printable(" ".join(row[:3]) + f": {row[3]}: {row[4]}") for row in tables.faults(campaign).rows[1:]]
     if len(faults) > _MOST_FAULTS_PRINTED:
         faults[_MOST_FAULTS_PRINTED:] = [f"and {len(faults) - _MOST_FAULTS_PRINTED} more"]

@@ -49,8 +49,12 @@ def summary(campaign: Campaign) -> Table:
         ]
 
     header = ["method", "runs", "failed", "wrong claims", "optima hit", "mean gap %"]
-    header += ["±"] * has_intervals + ["worst gap %", "mean time s"]
-    caption = [*_basis_of_gaps(campaign), *[_INTERVAL] * has_intervals, *_changes_of_version(campaign)]
+    caption = _basis_of_gaps(campaign)
+    if has_intervals:
+        header.append("±")
+        caption.append(_INTERVAL)
+    header += ["worst gap %", "mean time s"]
+    caption += _changes_of_version(campaign)
     return Table(_by_variant(campaign, header, rows), " ".join(caption))
 
 

@@ -56,7 +56,9 @@ def kept() -> Iterator[Account]:
         current.reset(token)
     if account.faults:
         messages = sorted(account.faults, key=lambda message: natural_key(message.partition(":")[0]))
-        raise error_of(messages + ["there may be more faults"] * (len(messages) >= MOST_FAULTS))
+        if len(messages) >= MOST_FAULTS:
+            messages.append("there may be more faults")
+        raise error_of(messages)
 
 
 def error_of(messages: Iterable[str]) -> InputError:

@@ -107,7 +107,8 @@ def content_of_frames(given: object) -> Content | None:
         has_header = not isinstance(frame.columns, pandas.RangeIndex)
         has_names = any(frame.index.names) or not pandas.api.types.is_integer_dtype(frame.index)
         columns = (" ".join(map(str, label)) if type(label) is tuple else label for label in frame.columns)
-        lines = [[*frame.index.names * has_names, *columns]] * has_header
+        header = [*frame.index.names, *columns] if has_names else list(columns)
+        lines = [header] if has_header else []
         for name, *values in frame.astype(object).where(frame.notna(), None).itertuples(name=None):
             lines.append([*(name if type(name) is tuple else [name]), *values] if has_names else values)
         rows = (Row(number, list(map(as_text, line))) for number, line in enumerate(lines, 1 - has_header))

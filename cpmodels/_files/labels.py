@@ -126,7 +126,8 @@ def loose(name: str) -> str:
 
 def quoted(labels: Iterable[str], most: int = 12) -> str:
     shown = [shorten(label) for label in labels]
-    return ", ".join(shown[:most]) + f" and {len(shown) - most} more" * (len(shown) > most)
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
 
 
 def are_siblings(names: Collection[str]) -> bool:

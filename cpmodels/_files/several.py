@@ -16,7 +16,7 @@ from cpmodels._files.number_lines import CAPTION, NumberLine, Numbers, is_index
 from cpmodels._files.sheets import Row
 from cpmodels._files.source import Reading, Source
 from graph_eval import InputError
-from graph_eval.shop.errors import shorten, suggestion
+from graph_eval.shop.errors import counted, shorten, suggestion
 
 _HEADING = re.compile(r"[\s#+*=-]*+(?:instance|problem)\b[\s:=]*+([^\s:]+)[\s#+*=:-]*", re.IGNORECASE)
 _MOST_LISTED = 200
@@ -75,8 +75,9 @@ def picked(entries: list[FileEntry], pick: str | int | None) -> FileEntry:
         if is_index(wish) and 1 <= int(wish) <= len(entries):
             return entries[int(wish) - 1]
     listed = [f"{number} {entry.name}" for number, entry in enumerate(entries[:_MOST_LISTED], 1)]
-    holds = f"holds {len(entries)} instance{'s' * (len(entries) > 1)}: {', '.join(listed)}"
-    holds += ", ..." * (len(entries) > _MOST_LISTED)
+    holds = f"holds {counted(len(entries), 'instance')}: {', '.join(listed)}"
+    if len(entries) > _MOST_LISTED:
+        holds += ", ..."
     if pick is None:
         raise InputError(f"the file {holds}; choose one with --pick NAME or --pick NUMBER")
     near = suggestion(wish, [entry.name for entry in entries if entry.name.casefold() != wish.casefold()])

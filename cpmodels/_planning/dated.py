@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
-from cpmodels._result.timelines import Kind, Place, services
+from cpmodels._result.timelines import Kind, Place, phases, services
 from graph_eval import Schedule
 from graph_eval.shop.inventory import HoldKey, Moment, inventory_of
 from graph_eval.shop.occupation import ResourceUse
@@ -33,14 +33,14 @@ class Booking(NamedTuple):
 class Duty(NamedTuple):
     """An `Activity` for the piece of one cycle, in ticks."""
 
-    start: int
-    end: int
     kind: Kind
     operation: int
-    cycle: int
+    start: int
+    end: int
+    origin: int | None
+    destination: int | None
     place: Place | None
-    origin: int | None = None
-    destination: int | None = None
+    cycle: int
 
 
 @dataclass(frozen=True)
@@ -123,33 +123,15 @@ class DatedWork:
         return self.ticks(self.schedule.usage.gap(resource, before, hold))
 
     def _duties(self, name: str, sequence: list[Booking]) -> Iterator[Duty]:
-        inventory, units = inventory_of(self.schedule.instance), self.schedule.machines
-        kind, visit, position = inventory.entries[name].kind, cache(inventory.visit), None
-        for take, release, _, hold, cycle, place, gap in sequence:
-            op = hold[0]
-            if kind == "machine":
-                if gap:
-                    yield Duty(take - gap, take, "setup", op, cycle, place)
-                if take < self.starts[op][cycle]:
-                    yield Duty(take, self.starts[op][cycle], "reserved", op, cycle, place)
-                for step in visit(op):
-                    end = self.ends[step][cycle]
-                    yield Duty(self.starts[step][cycle], end, "work", step, cycle, place)
-                    if end < (until := self.starts[step + 1][cycle] if step + 1 in visit(op) else release):
-                        yield Duty(end, until, "blocked", step, cycle, place)
-            elif kind == "vehicle":
-                if gap:
-                    yield Duty(take - gap, take, "empty", op, cycle, place, position, units[op - 1])
-                yield Duty(take, release, "loaded", op, cycle, place, units[op - 1], units[op])
-                position = units[op]
-            elif kind == "operator":
-                span = inventory.spans[name][hold]
-                if gap:
-                    yield Duty(take - gap, take, "walk", op, cycle, place, position, units[op])
-                yield Duty(take, release, "held" if span.source else "work", op, cycle, place)
-                position = units[span.release.operation]
-            elif take < release:
-                yield Duty(take, release, "buffered", op, cycle, place)
+        for position, (take, release, _, hold, cycle, place, gap) in enumerate(sequence):
+            before, work = sequence[position - 1].hold, partial(self._work, cycle)
+            for phase in phases(self.schedule, name, before, hold, (take - gap, take), (take, release), work):
+                duty = Duty(*phase, place, cycle)
+                if gap or duty.kind != "empty":
+                    yield duty
+
+    def _work(self, cycle: int, op: int) -> tuple[int, int]:
+        return self.starts[op][cycle], self.ends[op][cycle]
 
 
 def later(times: Series, ticks: int) -> Series:

@@ -21,9 +21,10 @@ from cpmodels._result.timelines import Activity, machine_places, resources_in_fl
 from cpmodels._show import saving
 from cpmodels._show.chart import HEIGHTS, Bar, Chart
 from cpmodels._show.tables import Section, Value, Values, without_empty_columns
-from cpmodels._show.wording import counted, listing, place_name, products, time_in_words
+from cpmodels._show.wording import listing, place_name, products, time_in_words
 from graph_eval import InputError, Instance, Schedule, Violation, check
-from graph_eval.shop.errors import shorten
+from graph_eval.runtime.stopping import collector_paused
+from graph_eval.shop.errors import counted, shorten
 from graph_eval.shop.exact import Number, to_count
 from graph_eval.shop.instance import TIME_UNITS
 
@@ -66,7 +67,8 @@ class Plan(Answer):
         from cpmodels.plots._gantt import draw_chart
 
         chart = self._chart()
-        return draw_chart(chart, f"plan for {counted(self.cycles, 'cycle')}" + ", its beginning" * chart.is_cut, ax)
+        title = f"plan for {counted(self.cycles, 'cycle')}"
+        return draw_chart(chart, f"{title}, its beginning" if chart.is_cut else title, ax)
 
     def sections(self) -> list[Section]:
         return [Section("plan", "The plan", self._table, "\n".join(self._summary()), self._chart())]
@@ -99,7 +101,7 @@ class Plan(Answer):
             save(ax := self.plot(), path)
             pyplot.close(ax.figure)
         elif suffix == ".xlsx":
-            with located(path):
+            with located(path), collector_paused():
                 content = self._workbook()
             write_atomically(path, content)
         elif suffix in (".csv", ".tsv"):
@@ -204,7 +206,7 @@ class Plan(Answer):
         instance, units, of = self.result.instance, self._work.schedule.machines, self._dates.of
         rows: Values = [["start", "end", "activity", "place", "from", "to", "machine", "job", "piece", "operation"]]
         is_operator = name in instance.operators
-        for start, end, kind, op, cycle, place, origin, destination in self._work.duties(name):
+        for kind, op, start, end, origin, destination, place, cycle in self._work.duties(name):
             task, has_piece = instance.operations[op], kind not in ("empty", "walk")
             row: list[Value] = [of(start), of(end), kind, place and place.of_cycle(cycle)]
             at = units[op] if is_operator and has_piece else None
@@ -330,9 +332,9 @@ class _PlanChart(Chart):
         return (self._lefts[number] + min(ticks, end) - start) / self._work.scale
 
     def _bars(self, name: str, last: int) -> Iterator[Bar]:
-        for start, end, kind, op, cycle, place, origin, destination in self._work.duties(name, until=last):
-            times = (Fraction(time, self._work.scale) for time in (start, end))
-            activity = Activity(kind, op, next(times), next(times), origin, destination, place)
+        scale = self._work.scale
+        for kind, op, start, end, origin, destination, place, cycle in self._work.duties(name, until=last):
+            activity = Activity(kind, op, Fraction(start, scale), Fraction(end, scale), origin, destination, place)
             row, lanes = self.row_of(name, activity, cycle)
             yield Bar(activity, row, cycle, self._x(start), self._x(end) - self._x(start), True, lanes)
 

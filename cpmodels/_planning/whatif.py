@@ -21,10 +21,11 @@ from cpmodels._planning.changes import Candidate, candidates
 from cpmodels._planning.drafts import edited
 from cpmodels._result.result import Result, Status
 from cpmodels._show.tables import Section, Share, Values, without_empty_columns
-from cpmodels._show.wording import counted, time_in_words, with_unit
+from cpmodels._show.wording import time_in_words, with_unit
 from graph_eval import InputError, Instance
 from graph_eval.graph.plain_graph import graph_at_hand
 from graph_eval.rules.rules import Rules
+from graph_eval.shop.errors import counted
 from graph_eval.shop.exact import Number, show, to_amount
 
 _MOST_SINGLES, _MOST_PAIRS, _MOST_CHANGES_IN_PAIRS = 30, 12, 16

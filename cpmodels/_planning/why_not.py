@@ -13,9 +13,10 @@ from cpmodels._result.question import Question
 from cpmodels._result.result import Result, Status
 from cpmodels._show.causes import overloads
 from cpmodels._show.tables import Section, Values
-from cpmodels._show.wording import counted, point_name, step_name, time_figure, time_in_words
+from cpmodels._show.wording import point_name, step_name, time_figure, time_in_words
 from graph_eval import InputError, Instance, Operation
 from graph_eval.rules.rules import Rules
+from graph_eval.shop.errors import counted
 from graph_eval.shop.exact import Number, show
 from graph_eval.shop.instance import as_instance
 

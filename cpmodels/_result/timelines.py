@@ -3,10 +3,10 @@
 import heapq
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 from graph_eval import Cycle, Instance, Job, Operation, Schedule
 from graph_eval.shop.inventory import HoldKey, ResourceKind, inventory_of
@@ -16,6 +16,8 @@ from graph_eval.shop.order import HoldTurn, Rotation, rings_of, rotations_of
 #: A machine is ``reserved`` while its piece is on the way, and ``blocked`` while a finished piece cannot leave.
 #: An operator does the ``work`` that needs it throughout, and is ``held`` between the two points of a hold.
 Kind = Literal["work", "setup", "reserved", "blocked", "loaded", "empty", "held", "walk", "buffered"]
+#: Exact in a schedule, and in ticks in a plan.
+Time = TypeVar("Time", Fraction, int)
 
 
 class Place(NamedTuple):
@@ -181,31 +183,59 @@ def assemblies(instance: Instance) -> Iterator[tuple[Job, Operation]]:
 def _activities(schedule: Schedule, resource: ResourceUse, service: Service) -> Iterator[Activity]:
     """A setup is shown as late as it can be. What travels sets out once it is free, and waits where it arrives."""
     before, hold, cycles, place = service
-    op, (take, release), units = hold[0], resource.holds[hold], schedule.machines
+    take, release = resource.holds[hold]
     gap = schedule.usage.gap(resource, before, hold)
     if resource.kind == "machine":
-        if gap:
-            yield Activity("setup", op, take - gap, take, place=place)
-        if take < schedule.starts[op]:
-            yield Activity("reserved", op, take, schedule.starts[op], place=place)
-        visit = inventory_of(schedule.instance).visit(op)
+        gap_start = take - gap
+    else:
+        gap_start = resource.holds[before].release - cycles * schedule.cycle_time
+
+    def work(op: int) -> tuple[Fraction, Fraction]:
+        return schedule.starts[op], schedule.ends[op]
+
+    for phase in phases(schedule, resource.name, before, hold, (gap_start, gap_start + gap), (take, release), work):
+        yield Activity(*phase, place)
+
+
+def phases(
+    schedule: Schedule,
+    resource: str,
+    before: HoldKey,
+    hold: HoldKey,
+    gap: tuple[Time, Time],
+    held: tuple[Time, Time],
+    work: Callable[[int], tuple[Time, Time]],
+) -> Iterator[tuple[Kind, int, Time, Time, int | None, int | None]]:
+    """What a resource does for one hold, as the first fields of an `Activity`.
+
+    ``gap`` is when it is set up or travels after the hold ``before``. ``work`` gives an operation's start and end.
+    """
+    inventory, units = inventory_of(schedule.instance), schedule.machines
+    kind, op = inventory.entries[resource].kind, hold[0]
+    (gap_start, gap_end), (take, release) = gap, held
+    if kind == "machine":
+        if gap_start < gap_end:
+            yield "setup", op, gap_start, gap_end, None, None
+        if take < work(op)[0]:
+            yield "reserved", op, take, work(op)[0], None, None
+        visit = inventory.visit(op)
         for step in visit:
-            yield Activity("work", step, schedule.starts[step], schedule.ends[step], place=place)
-            if schedule.ends[step] < (until := schedule.starts[step + 1] if step + 1 in visit else release):
-                yield Activity("blocked", step, schedule.ends[step], until, place=place)
-        return
-    free = resource.holds[before].release - cycles * schedule.cycle_time
-    if resource.kind == "vehicle":
-        if units[before[0]] != units[op - 1]:
-            yield Activity("empty", op, free, free + gap, units[before[0]], units[op - 1], place)
-        yield Activity("loaded", op, take, release, units[op - 1], units[op], place)
-    elif resource.kind == "operator":
-        spans = inventory_of(schedule.instance).spans[resource.name]
-        if gap:
-            yield Activity("walk", op, free, free + gap, units[spans[before].release.operation], units[op], place)
-        yield Activity("held" if spans[hold].source else "work", op, take, release, place=place)
+            start, end = work(step)
+            yield "work", step, start, end, None, None
+            until = work(step + 1)[0] if step + 1 in visit else release
+            if end < until:
+                yield "blocked", step, end, until, None, None
+    elif kind == "vehicle":
+        if gap_start < gap_end or units[before[0]] != units[op - 1]:
+            yield "empty", op, gap_start, gap_end, units[before[0]], units[op - 1]
+        yield "loaded", op, take, release, units[op - 1], units[op]
+    elif kind == "operator":
+        spans = inventory.spans[resource]
+        if gap_start < gap_end:
+            yield "walk", op, gap_start, gap_end, units[spans[before].release.operation], units[op]
+        yield "held" if spans[hold].source else "work", op, take, release, None, None
     elif take < release:
-        yield Activity("buffered", op, take, release, place=place)
+        yield "buffered", op, take, release, None, None
 
 
 def critical_work(instance: Instance, cycle: Cycle | None) -> set[tuple[Kind, int]]:

@@ -4,11 +4,12 @@ from fractions import Fraction
 
 from cpmodels._result.result import Result
 from cpmodels._result.timelines import shared_resources
-from cpmodels._show.wording import called, capitalised, counted, listing, step_name, time_in_words
-from graph_eval import Analysis, Cycle, Instance, Order, Schedule
+from cpmodels._show.wording import called, capitalised, listing, step_name, time_in_words
+from graph_eval import Analysis, Cycle, Instance, Order, Schedule, label
 from graph_eval.graph.plain_graph import graph_at_hand
 from graph_eval.rules.load import certain_load, demands
 from graph_eval.rules.rules import Rules
+from graph_eval.shop.errors import counted
 from graph_eval.shop.inventory import Entry, inventory_of
 from graph_eval.shop.order import machines_of
 
@@ -30,12 +31,30 @@ def critical_path(analysis: Analysis) -> list[str]:
 
 
 def limit_in_words(analysis: Analysis) -> str:
-    """Why the cycle cannot be shorter in this order and at these durations."""
+    """Why the cycle cannot be shorter in this order: at these durations, and at the shortest if that differs."""
     schedule, cycle = analysis.schedule, analysis.critical_cycle
-    cause = _bottleneck(analysis) or _chain(schedule.instance, schedule.order, cycle)
+    cause = _cause(analysis)
+    words = capitalised(cause)
     if cycle.cycle_time < schedule.cycle_time:
-        cause += f", so the same order could repeat every {time_in_words(cycle.cycle_time, schedule.instance)}"
-    return capitalised(cause) + "."
+        words += f", so the same order could repeat every {time_in_words(cycle.cycle_time, schedule.instance)}"
+    fastest = _at_shortest_durations(schedule)
+    if fastest and (other := _cause(Analysis(fastest))) != cause:
+        words += f". That is at these durations; at the shortest ones, {other}"
+    return words + "."
+
+
+def _cause(analysis: Analysis) -> str:
+    schedule = analysis.schedule
+    return _bottleneck(analysis) or _chain(schedule.instance, schedule.order, analysis.critical_cycle)
+
+
+def _at_shortest_durations(schedule: Schedule) -> Schedule | None:
+    """The fastest schedule of the same order, if any operation could be shorter than it is."""
+    if all(duration <= option.min for duration, option in zip(schedule.durations, schedule.options, strict=True)):
+        return None
+    least = graph_at_hand(Rules.of(schedule.instance)).cycle_time_if_feasible(schedule.order)
+    fastest = None if least is None else label(schedule.instance, schedule.order, least)
+    return fastest if isinstance(fastest, Schedule) else None
 
 
 def why_missed(instance: Instance, takt: Fraction, fastest: Order | None) -> str | None:
@@ -141,9 +160,9 @@ def _ties(instance: Instance, cycle: Cycle) -> list[str]:
         ties.append("the lack of buffers")
     if "wait" in kinds:
         ties.append("the maximum waits")
-    for arc, label in zip(cycle.arcs, cycle.resources, strict=False):
+    for arc, name in zip(cycle.arcs, cycle.resources, strict=False):
         if arc.kind in ("link", "fifo"):
-            ties.append(label if arc.kind == "link" else f"first in, first out on {label}")
+            ties.append(name if arc.kind == "link" else f"first in, first out on {name}")
     if "cycles_in_shop" in kinds:
         ties.append(f"the limit of {instance.cycles_in_shop} on the cycles in the shop")
     return list(dict.fromkeys(ties))

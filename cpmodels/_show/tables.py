@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from datetime import datetime
 from fractions import Fraction
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from typing import NamedTuple, get_args
 
 from cpmodels._result.lateness import Lateness
@@ -252,5 +252,6 @@ def _by_the_clock(line: Timeline, cycle_time: Fraction) -> list[Activity]:
 
 
 def without_empty_columns(rows: Values) -> Values:
-    kept = [column for column in range(len(rows[0])) if any(row[column] is not None for row in rows[1:])]
-    return [[row[column] for column in kept] for row in rows]
+    body = rows[1:]
+    is_filled = [any(row[column] is not None for row in body) for column in range(len(rows[0]))]
+    return [list(compress(row, is_filled)) for row in rows]

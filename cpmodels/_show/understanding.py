@@ -11,10 +11,12 @@ from cpmodels._files.layouts.shop_json import instance_document
 from cpmodels._result.fields import document as document_of
 from cpmodels._result.fields import keys_of, stated
 from cpmodels._result.units import unit_in_words
+from cpmodels._show.tables import without_empty_columns
 from cpmodels._show.text import aligned, paragraph
 from cpmodels._show.wording import figure, printable
 from graph_eval import Instance, Machine, Vehicle
 from graph_eval.shop.equipment import Resource
+from graph_eval.shop.errors import counted
 from graph_eval.shop.links import Hold, Link
 
 _MOST_ROWS, _MOST_INFERENCES = 500, 3
@@ -43,10 +45,14 @@ def in_brief(understood: Understood) -> list[str]:
     if not (guessed or instance.notes) and layout.name in _CONVENTIONAL:
         return []
     unit = f", times in {unit_in_words(instance.time_unit)}" if instance.time_unit else ""
-    more = ["and more"] * (len(inferences) > _MOST_INFERENCES)
-    details = [", ".join(guessed)] * bool(guessed) + inferences[:_MOST_INFERENCES] + more
-    first = f"read as {layout.description}: {_size(instance)}{unit}; 'cpmodels show' has all of it"
-    return [first, *[printable(f"understood: {'; '.join(details)}")] * bool(details)]
+    details = [", ".join(guessed)] if guessed else []
+    details += inferences[:_MOST_INFERENCES]
+    if len(inferences) > _MOST_INFERENCES:
+        details.append("and more")
+    lines = [f"read as {layout.description}: {_size(instance)}{unit}; 'cpmodels show' has all of it"]
+    if details:
+        lines.append(printable(f"understood: {'; '.join(details)}"))
+    return lines
 
 
 def _size(instance: Instance) -> str:
@@ -58,7 +64,7 @@ def _size(instance: Instance) -> str:
         "link": len(instance.links),
         "hold": len(instance.holds),
     }
-    return ", ".join(f"{count} {what}{'s' * (count != 1)}" for what, count in counts.items() if count)
+    return ", ".join(counted(count, what) for what, count in counts.items() if count)
 
 
 def describe_understood(understood: Understood) -> str:
@@ -67,7 +73,8 @@ def describe_understood(understood: Understood) -> str:
     facts = [("layout", f"{layout.description} (--layout {layout.name})")]
     facts.append(("times", f"in {unit_in_words(instance.time_unit)}" if instance.time_unit else "without a unit"))
     facts += [(key, _plain(document[key])) for key in keys_of(Instance, "count", "flag") if key in document]
-    facts += [("setups", f"{len(instance.setups)} between jobs")] * bool(instance.setups)
+    if instance.setups:
+        facts.append(("setups", f"{len(instance.setups)} between jobs"))
     notes = [*instance.notes, *instance.assumptions]
     loads = _loads(instance)
     has_choice = any(load.possible != load.certain for load in loads)
@@ -82,8 +89,7 @@ def describe_understood(understood: Understood) -> str:
         paragraph(
             "The load is the work in one cycle for all units of a resource together, at the shortest times, without "
             "setups, blocked time, empty runs or holds."
-            + ' "At most" adds the operations that may also run elsewhere.'
-            * has_choice
+            + (' "At most" adds the operations that may also run elsewhere.' if has_choice else "")
         ),
         "\n".join(["Left out or assumed:", *(f"- {printable(note)}" for note in notes)] if notes else []),
         "" if instance.notes else "Nothing in the file was left out.",
@@ -107,10 +113,13 @@ def understood_document(understood: Understood) -> dict[str, Any]:
 
 
 def _table(header: list[str], rows: list[list[str]]) -> str:
+    if not rows:
+        return ""
     shown = [header, *rows[:_MOST_ROWS]]
-    filled = [column for column in range(len(header)) if any(row[column] for row in shown[1:])]
-    more = f"\n... and {len(rows) - _MOST_ROWS} more rows; --json has them all" * (len(rows) > _MOST_ROWS)
-    return aligned([[row[column] for column in filled] for row in shown]) + more if rows else ""
+    text = aligned(without_empty_columns([[cell or None for cell in row] for row in shown]))
+    if len(rows) > _MOST_ROWS:
+        text += f"\n... and {len(rows) - _MOST_ROWS} more rows; --json has them all"
+    return text
 
 
 def _route_rows(document: dict[str, Any]) -> list[list[str]]:
@@ -127,7 +136,8 @@ def _route_rows(document: dict[str, Any]) -> list[list[str]]:
 
 def _machine_and_time(option: dict[str, Any]) -> str:
     times = [option[key] for key in ("duration", "min", "suggested", "max") if key in option]
-    return f"{option['machine']}: {'..'.join(map(str, times))}" + " or more" * ("min" in option and "max" not in option)
+    open_end = " or more" if "min" in option and "max" not in option else ""
+    return f"{option['machine']}: {'..'.join(map(str, times))}{open_end}"
 
 
 def _constraint_row(constraint: Link | Hold) -> list[str]:

@@ -4,7 +4,6 @@ from cpmodels._result.result import Result
 from cpmodels._show.wording import (
     OBJECTIVES,
     cost_of_hurrying,
-    counted,
     figure,
     listing,
     objective_figure,
@@ -17,6 +16,7 @@ from cpmodels._show.wording import (
     time_in_words,
 )
 from graph_eval import Instance, Schedule
+from graph_eval.shop.errors import counted
 
 _HEURISTICS = ("tabu", "hybrid")
 _BOUND_SIZES = {"1": "|κ| = 1", "2": "|κ| ≤ 2", "all": "all κ"}

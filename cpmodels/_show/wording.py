@@ -117,10 +117,6 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
-
-
 def percent(share: Fraction | float, places: int = 0) -> str:
     smallest = 10.0**-places
     return f"< {smallest:.{places}f} %" if 0 < 100 * share < smallest else f"{100 * float(share):.{places}f} %"

@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import NDArray
 
 from cpmodels._result.campaign import PLAIN, Campaign, Run, grouped, share_above
+from cpmodels._show.wording import OBJECTIVES
 from cpmodels.plots._canvas import BLUE, RED, axes, finish, literal
 from graph_eval import InputError
 from graph_eval.shop.exact import Number
@@ -190,4 +191,4 @@ def _reference(campaign: Campaign, otherwise: str = "optimum or the best value k
 
 def _objective_name(campaign: Campaign) -> str:
     minimised = campaign.manifest["settings"].get("minimised", "cycle_time")
-    return {"cycle_time": "cycle time", "cost": "cost"}.get(minimised, "objective")
+    return OBJECTIVES.get(minimised, "objective")

@@ -1,4 +1,4 @@
-"""What goes wrong with the user's data, as opposed to with our code."""
+"""What goes wrong with the user's data, as opposed to with our code; and words for the messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -35,3 +35,7 @@ def shorten(value: object, width: int = 40) -> str:
     """A value as a message quotes it."""
     text = f'"{value}"' if isinstance(value, str) else repr(value)
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -95,11 +95,12 @@ def _readings(routes: _Matrix, times: _Matrix) -> list[str]:
     is_flow = all(row == sorted(row, key=natural_key) == rows[0] for row in rows) and are_numbered
     if not labels or labels != times.labels or not (are_numbered or are_named) or is_flow:
         return ["matrix-tables"]
-    return [
-        "matrix-tables",
-        *["times-by-machine"] * bool(_columns_by_machine(routes, times)),
-        *["rank-tables"] * (are_ranks or (are_named and all(cell.isdigit() for row in rows for cell in row))),
-    ]
+    layouts = ["matrix-tables"]
+    if _columns_by_machine(routes, times):
+        layouts.append("times-by-machine")
+    if are_ranks or (are_named and all(cell.isdigit() for row in rows for cell in row)):
+        layouts.append("rank-tables")
+    return layouts
 
 
 def _by_rank(row: Row, ranks: _Matrix) -> Row:

@@ -21,7 +21,7 @@ from cpmodels._files.tables.records import OF_A_JOB, Listing, Record, listing_of
 from cpmodels._files.tables.shop import shop_of
 from cpmodels._files.vocabulary import DURATIONS, IGNORE, ONE_PRODUCT, TIMES
 from graph_eval import InputError, Instance
-from graph_eval.shop.errors import shorten
+from graph_eval.shop.errors import counted, shorten
 
 _SEPARATORS = (ARROW, ";", "\n", ",", r"\|", " / ", "/")
 # These are also parts of names, such as "M-1" and "Lathe 2".
@@ -138,7 +138,7 @@ def _lists(cells: dict[str, str], route: str, separator: str | None, has_lists_o
         elif count > 1 and (listed := listed_times(cell, count)):
             lists[name] = listed
         elif name in DURATIONS or _is_list(cell):
-            raise InputError(f"the route has {count} machine{'s' * (count > 1)}, but the {name} is {shorten(cell)}")
+            raise InputError(f"the route has {counted(count, 'machine')}, but the {name} is {shorten(cell)}")
     for name in filter(cells.__contains__, ("operation", "blocking", "buffer", "stay", "needs", "vehicle")):
         if separator and len(names := parts(cells[name], separator)) == count:
             lists[name] = names

@@ -127,7 +127,8 @@ def _one_step_each(listing: Listing, groups: _Groups) -> Listing:
         for number, own in enumerate(steps, 1):
             position = {"step": str(number)} if not are_choices else {SAME_STEP: "yes"} if number > 1 else {}
             records.append(record.changed(shared | own | position))
-    return listing.spread(records, [*(field for group in groups for field in group), *["step"] * (not are_choices)])
+    fields = [field for group in groups for field in group]
+    return listing.spread(records, fields if are_choices else [*fields, "step"])
 
 
 def _cells_of_step(record: Record, number: int, group: dict[str, _StepColumn]) -> dict[str, str]:

@@ -123,7 +123,7 @@ def _account_for_unknown(grid: Grid, draft: Draft, are_setups: bool, is_strict: 
     titles = [title for title in grid.captions[:-1] if len(title) < 40 and labels]
     titles = [title for title in titles if may_change_the_shop(title) and not any(keys) and not header.columns]
     if is_prose or re.search(r"cost|price|distance", said) or not (binding or titles):
-        warn(f"ignoring {name}" + f", with {quoted(labels.values(), 4)}" * bool(labels and not is_prose))
+        warn(f"ignoring {name}, with {quoted(labels.values(), 4)}" if labels and not is_prose else f"ignoring {name}")
         return
     nearest = max(KINDS[1:], key=lambda kind: (len(read_header(header.row, 0, kind).columns), kind is EQUIPMENT))
     lacking = read_header(header.row, 0, nearest).lacks(nearest)
@@ -201,7 +201,8 @@ def _add_equipment(grid: Grid, draft: Draft, reading: Reading, held: Names) -> N
                 _doubt_unused(name, kind, unlisted, grid)
             name = known[kind].find(name) or name
             draft.values[kind].setdefault(name, {})
-            draft.listed += [name] * (kind is Machine)
+            if kind is Machine:
+                draft.listed.append(name)
             for field in keys_of(Machine, "count", "flag"):
                 # A number of workers is the capacity of their pool.
                 key, cell = "capacity" if (kind, field) == (Resource, "count") else field, header.cell(row, field)
