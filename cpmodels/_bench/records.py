@@ -6,7 +6,7 @@ from typing import Any
 
 from cpmodels._bench.folder import Folder, Record
 from cpmodels._files.files import PathLike
-from cpmodels._files.json_text import approximately
+from cpmodels._files.json_text import approximately, with_exact
 from cpmodels._result.campaign import PLAIN, Improvement, Run, share_above
 from graph_eval import Arrangement, HoldTurn, InputError, Order, Rotation, Turn
 from graph_eval.shop.exact import show
@@ -113,13 +113,12 @@ def run_document(run: Run) -> Record:
     values = {name: getattr(run, name) for name in ("cycle_time", "reference", "lower_bound", "objective")}
     return {
         **{name: getattr(run, name) for name in ("instance", "variant", "method", "seed", "status")},
-        **{name: approximately(value) for name, value in values.items()},
+        **with_exact(**values),
         "reference_kind": "optimum" if run.reference_is_optimum else "best known",
         "gap": run.gap,
         "gap_to_bound": run.gap_to_bound,
         "time_to_reference": run.time_to_target(),
         **{name: getattr(run, name) for name in ("source", "runtime", "claimed", "message", "host")},
-        "exact": {name: None if value is None else str(value) for name, value in values.items()},
         "trace": [[elapsed, approximately(objective)] for elapsed, objective in run.trace],
         **order_fields(run.order),
     }

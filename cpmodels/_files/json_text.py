@@ -114,3 +114,9 @@ def dump(value: Any, indent: str = "") -> str:
         return "[\n" + ",\n".join(inner + dump(part, inner) for part in value) + f"\n{indent}]"
     lines = (f"{inner}{json.dumps(key)}: {dump(part, inner)}" for key, part in value.items())
     return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+
+def with_exact(**values: Fraction | None) -> dict[str, Any]:
+    """Figures as JSON has them: plain, and again as fractions under "exact"."""
+    exact = {name: None if value is None else str(value) for name, value in values.items()}
+    return {name: approximately(value) for name, value in values.items()} | {"exact": exact}

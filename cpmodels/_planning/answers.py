@@ -4,13 +4,12 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from cpmodels._files.content import TABLE_SUFFIXES, suffix_among
 from cpmodels._files.files import PathLike, write_atomically
-from cpmodels._files.json_text import approximately, dump
+from cpmodels._files.json_text import dump
 from cpmodels._result.result import Result
 from cpmodels._show import saving, text
 from cpmodels._show.tables import Section
@@ -77,12 +76,6 @@ class Answer(ABC):
         from cpmodels._show.page import notebook_sections
 
         return notebook_sections(self.sections())
-
-
-def with_exact(**values: Fraction | None) -> dict[str, Any]:
-    """Figures as JSON has them: plain, and again as fractions under "exact"."""
-    exact = {name: None if value is None else str(value) for name, value in values.items()}
-    return {name: approximately(value) for name, value in values.items()} | {"exact": exact}
 
 
 def is_least_cycle_time(result: Result) -> bool:

@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
+from cpmodels._files.json_text import with_exact
 from cpmodels._files.layouts.shop_json import instance_document
 from cpmodels._files.results import FORMAT
 from cpmodels._planning.answers import (
@@ -14,7 +15,6 @@ from cpmodels._planning.answers import (
     OnProgress,
     Source,
     is_least_cycle_time,
-    with_exact,
     with_schedule,
 )
 from cpmodels._planning.drafts import EditableShop, edited, retimed_travel, steps_of, update

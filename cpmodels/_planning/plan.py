@@ -9,9 +9,10 @@ from itertools import accumulate, chain
 from typing import Any
 
 from cpmodels._files.content import save_tables, suffix_among
-from cpmodels._files.files import PathLike, located, write_atomically
+from cpmodels._files.files import PathLike
+from cpmodels._files.json_text import with_exact
 from cpmodels._files.results import FORMAT
-from cpmodels._planning.answers import SUFFIXES, Answer, with_exact, with_schedule
+from cpmodels._planning.answers import SUFFIXES, Answer, with_schedule
 from cpmodels._planning.checker import check_plan
 from cpmodels._planning.dated import DatedWork
 from cpmodels._planning.shifts import DAY, Shifts, to_start
@@ -101,9 +102,8 @@ class Plan(Answer):
             save(ax := self.plot(), path)
             pyplot.close(ax.figure)
         elif suffix == ".xlsx":
-            with located(path), collector_paused():
-                content = self._workbook()
-            write_atomically(path, content)
+            with collector_paused():
+                self._save_workbook(path)
         elif suffix in (".csv", ".tsv"):
             save_tables(path, {"plan": self._as_iso()})
         else:
@@ -189,8 +189,8 @@ class Plan(Answer):
         )
         return [header, *zip(*columns, strict=True)]
 
-    def _workbook(self) -> bytes:
-        from cpmodels._show.workbook import MOST_LISTS, SummarySheet, workbook
+    def _save_workbook(self, path: PathLike) -> None:
+        from cpmodels._show.workbook import MOST_LISTS, SummarySheet, save_workbook
 
         notes = [("note", note) for note in self.result.notes]
         summary = SummarySheet(
@@ -198,9 +198,8 @@ class Plan(Answer):
         )
         names = [name for name in resources_in_flow(self.result.instance) if self._work.bookings[name]]
         lists = [(name, self._duty_rows(name)) for name in names[-MOST_LISTS:]]
-        return workbook(
-            [("plan", self._table), ("summary", summary), *((n, rows) for n, rows in lists if len(rows) > 1)]
-        )
+        lists = [(name, rows) for name, rows in lists if len(rows) > 1]
+        save_workbook(path, [("plan", self._table), ("summary", summary), *lists])
 
     def _duty_rows(self, name: str) -> Values:
         instance, units, of = self.result.instance, self._work.schedule.machines, self._dates.of

@@ -6,6 +6,7 @@ from fractions import Fraction
 from itertools import combinations, islice
 from typing import Any, NamedTuple
 
+from cpmodels._files.json_text import with_exact
 from cpmodels._files.layouts.shop_json import instance_document
 from cpmodels._files.results import FORMAT
 from cpmodels._planning.answers import (
@@ -14,7 +15,6 @@ from cpmodels._planning.answers import (
     OnProgress,
     Source,
     is_least_cycle_time,
-    with_exact,
     with_schedule,
 )
 from cpmodels._planning.changes import Candidate, candidates

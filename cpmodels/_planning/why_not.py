@@ -6,8 +6,9 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
+from cpmodels._files.json_text import with_exact
 from cpmodels._files.results import FORMAT
-from cpmodels._planning.answers import Answer, Budget, OnProgress, Source, is_least_cycle_time, with_exact
+from cpmodels._planning.answers import Answer, Budget, OnProgress, Source, is_least_cycle_time
 from cpmodels._planning.drafts import Edit, EditableShop, StepKey, edited, setting, steps_of, update
 from cpmodels._result.question import Question
 from cpmodels._result.result import Result, Status

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from cpmodels._files.content import TABLE_SUFFIXES, save_tables, suffix_among
-from cpmodels._files.files import PathLike, located, write_atomically
+from cpmodels._files.files import PathLike, write_atomically
 from cpmodels._files.json_text import approximately, dump
 from cpmodels._files.results import result_document, schedule_table
 from cpmodels._result.result import Result, Tradeoff
@@ -36,11 +36,9 @@ def write_result(result: Result, path: PathLike, sections: Sequence[Section] = (
     if is_page(path):
         _write_report(result, path, sections)
     elif suffix == ".xlsx":
-        from cpmodels._show.workbook import result_workbook
+        from cpmodels._show.workbook import result_sheets, save_workbook
 
-        with located(path):
-            content = result_workbook(result, sections)
-        write_atomically(path, content)
+        save_workbook(path, result_sheets(result, sections))
     elif suffix in TABLE_SUFFIXES:
         save_tables(path, {"schedule": schedule_table(result)})
     else:
@@ -72,11 +70,9 @@ def _write_report(result: Result, path: PathLike, sections: Sequence[Section] = 
 def write_table(path: PathLike, name: str, rows: Values) -> None:
     """As CSV, TSV, or a workbook of one sheet."""
     if suffix_among(path, TABLE_SUFFIXES) == ".xlsx":
-        from cpmodels._show.workbook import workbook
+        from cpmodels._show.workbook import save_workbook
 
-        with located(path):
-            content = workbook([(name, rows)])
-        write_atomically(path, content)
+        save_workbook(path, [(name, rows)])
     else:
         plain: Any = [list(map(_plain, row)) for row in rows]
         save_tables(path, {name: plain})

@@ -19,6 +19,7 @@ from openpyxl.styles.numbers import FORMAT_DATE_DATETIME
 from openpyxl.utils import get_column_letter
 from openpyxl.utils.datetime import to_excel
 
+from cpmodels._files.files import PathLike, located, write_atomically
 from cpmodels._files.json_text import approximately
 from cpmodels._files.results import named_figures, schedule_table
 from cpmodels._files.workbooks import storable, text_cell
@@ -52,7 +53,7 @@ class SummarySheet(list[tuple[str, Value]]):
         self.units = dict.fromkeys(times, unit)
 
 
-def result_workbook(result: Result, sections: Sequence[Section] = ()) -> bytes:
+def result_sheets(result: Result, sections: Sequence[Section]) -> list[tuple[str, Cells]]:
     # Programs that name no sheet read the first, and that has always been the schedule.
     sheets: list[tuple[str, Cells]] = [("schedule", schedule_table(result)), ("summary", _summary(result, sections))]
     sheets += [(section.name, section.rows) for section in sections if section.rows]
@@ -63,11 +64,17 @@ def result_workbook(result: Result, sections: Sequence[Section] = ()) -> bytes:
         if len(lines) > MOST_LISTS or len(result.instance.operations) > _MOST_OPERATIONS_IN_LISTS:
             lines = [line for line in lines if line.kind != "machine"][:MOST_LISTS]
         sheets += [(line.name, tables.timetable_rows(result.schedule, line)) for line in lines]
-    return workbook(sheets)
+    return sheets
 
 
-def workbook(sheets: Sequence[tuple[str, Cells]]) -> bytes:
+def save_workbook(path: PathLike, sheets: Sequence[tuple[str, Cells]]) -> None:
     """A sheet for each name and table."""
+    with located(path):
+        content = _workbook(sheets)
+    write_atomically(path, content)
+
+
+def _workbook(sheets: Sequence[tuple[str, Cells]]) -> bytes:
     book, output, bodies = openpyxl.Workbook(write_only=True), io.BytesIO(), []
     content = _cell_writer(book)
     try:

@@ -7,7 +7,6 @@ import argparse
 from typing import Any
 
 from cpmodels import __version__
-from cpmodels.cli._reading import add_reading_flags
 
 OK = 0
 #: Proved infeasible, or a failed check.
@@ -71,7 +70,7 @@ def _command(commands: Any, target: str, summary: str, *files: str) -> Any:
     for file in files:
         parser.add_argument(file, metavar=file.upper(), help=meanings[file])
     if files:
-        add_reading_flags(parser)
+        _reading_flags(parser)
     return parser
 
 
@@ -129,7 +128,7 @@ def _tolerance(parser: Any) -> None:
 
 
 def _show(commands: Any) -> None:
-    _json(_command(commands, "_converting:show", "print what was understood of a shop's file", "instance"))
+    _json(_command(commands, "_reading:show", "print what was understood of a shop's file", "instance"))
 
 
 def _solve(commands: Any) -> None:
@@ -281,7 +280,7 @@ def _bench(commands: Any) -> None:
     parser.add_argument("--proof-time-limit", metavar="SECONDS", type=float, default=60, help=proof)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     _json(parser)
-    add_reading_flags(parser)
+    _reading_flags(parser)
 
 
 def _generate(commands: Any) -> None:
@@ -306,7 +305,7 @@ def _generate(commands: Any) -> None:
 
 def _export(commands: Any) -> None:
     parser = _command(
-        commands, "_converting:export", "write a model for another solver, or convert an instance", "instance"
+        commands, "_reading:export", "write a model for another solver, or convert an instance", "instance"
     )
     formats = "a model as .lp, .mps or .pbtxt; the instance as .json, .csv, .tsv, .xlsx, .txt or .fjs"
     parser.add_argument("-o", "--output", metavar="FILE", required=True, help=formats)
@@ -329,10 +328,32 @@ def _table(commands: Any) -> None:
         _variants(action)
     for action in (check, rebuild, merge):
         action.add_argument("instances", metavar="INSTANCE", nargs="+", help="files, or folders of them")
-        add_reading_flags(action)
+        _reading_flags(action)
     for action in (show, check):
         action.add_argument("--table", metavar="FILE", help="(default: the one that comes with cpmodels)")
     rebuild.add_argument("-o", "--output", metavar="FILE", required=True, help="the table to create or to improve")
     _effort(rebuild, "each instance")
     rebuild.add_argument("--verify", action="store_true", help="verify a certificate of each optimum, and record that")
     rebuild.add_argument("--resume", action="store_true", help="skip what is proved, or has had this time limit")
+
+
+def _reading_flags(parser: Any) -> None:
+    group = parser.add_argument_group("reading files")
+    group.add_argument("--pick", metavar="NAME|NUMBER", help="one of the file's instances; numbers count from 1")
+    group.add_argument(
+        "--column",
+        metavar="FIELD=HEADER",
+        dest="columns",
+        action="append",
+        help='what a column holds, as in "job=Routing ID" or ignore=Tool; may be repeated',
+    )
+    group.add_argument("--layout", metavar="NAME", help="for a file that can be read in two ways (default: detected)")
+    group.add_argument("--setups", metavar="FILE", help="setups or travel times: a from/to matrix, or a list of pairs")
+    group.add_argument("--sheet", metavar="NAME", help="the workbook's sheet with the operations")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1250 (default: detected)")
+    group.add_argument("--decimal", metavar="point|comma", help="the decimal mark (default: detected)")
+    group.add_argument("--time-unit", metavar="s|min|h", help="the unit of plain numbers, and of the result")
+    group = parser.add_argument_group("changing the shop")
+    group.add_argument("--cycles-in-shop", metavar="H", help="at most H cycles at once; with 1, T is the makespan")
+    group.add_argument("--interleave", action="store_true", default=None, help="let machines mix cycles")
+    group.add_argument("--take-turns", action="store_true", default=None, help="any free unit serves any piece")

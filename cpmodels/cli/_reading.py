@@ -1,11 +1,16 @@
-"""The flags that say how to read an instance. The parser imports this, so it imports nothing heavy."""
+"""Reading an instance as the flags say, and the commands that need no more: show and export."""
 
 import sys
+import warnings
 from argparse import Namespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from graph_eval import Instance
+import cpmodels
+from cpmodels._files.instances import understand
+from cpmodels._show.understanding import describe_understood, in_brief, understood_document
+from cpmodels.cli._console import print_json, require_outputs
+from cpmodels.cli._parser import OK
+from graph_eval import InputWarning, Instance
 
 _KEYWORDS = (
     *("pick", "columns", "layout", "setups", "sheet", "encoding", "decimal", "time_unit"),
@@ -13,38 +18,31 @@ _KEYWORDS = (
 )
 
 
-def add_reading_flags(parser: Any) -> None:
-    group = parser.add_argument_group("reading files")
-    group.add_argument("--pick", metavar="NAME|NUMBER", help="one of the file's instances; numbers count from 1")
-    group.add_argument(
-        "--column",
-        metavar="FIELD=HEADER",
-        dest="columns",
-        action="append",
-        help='what a column holds, as in "job=Routing ID" or ignore=Tool; may be repeated',
-    )
-    group.add_argument("--layout", metavar="NAME", help="for a file that can be read in two ways (default: detected)")
-    group.add_argument("--setups", metavar="FILE", help="setups or travel times: a from/to matrix, or a list of pairs")
-    group.add_argument("--sheet", metavar="NAME", help="the workbook's sheet with the operations")
-    group.add_argument("--encoding", metavar="NAME", help="such as cp1250 (default: detected)")
-    group.add_argument("--decimal", metavar="point|comma", help="the decimal mark (default: detected)")
-    group.add_argument("--time-unit", metavar="s|min|h", help="the unit of plain numbers, and of the result")
-    group = parser.add_argument_group("changing the shop")
-    group.add_argument("--cycles-in-shop", metavar="H", help="at most H cycles at once; with 1, T is the makespan")
-    group.add_argument("--interleave", action="store_true", default=None, help="let machines mix cycles")
-    group.add_argument("--take-turns", action="store_true", default=None, help="any free unit serves any piece")
-
-
 def reading_keywords(options: Namespace) -> dict[str, Any]:
     return {name: getattr(options, name, None) for name in _KEYWORDS}
 
 
-def read_instance(options: Namespace) -> "Instance":
+def read_instance(options: Namespace) -> Instance:
     """Wherever anything was inferred, this says what was understood before any work begins."""
-    from cpmodels._files.instances import understand
-    from cpmodels._show.understanding import in_brief
-
     (understood,) = understand(options.instance, **reading_keywords(options))
     for line in in_brief(understood):
         print(line, file=sys.stderr)
     return understood.instance
+
+
+def show(options: Namespace) -> int:
+    # The output ends with the same words as the warnings.
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        (understood,) = understand(options.instance, **reading_keywords(options))
+    if options.json:
+        print_json(understood_document(understood))
+    else:
+        print(describe_understood(understood))
+    return OK
+
+
+def export(options: Namespace) -> int:
+    require_outputs(options, options.instance)
+    settings = {name: getattr(options, name) for name in ("durations", "cycle_time", "cycle_cost", "grid")}
+    cpmodels.export(read_instance(options), options.output, **settings)
+    return OK

@@ -9,7 +9,7 @@ from cpmodels._bench.records import order_fields
 from cpmodels._bench.reference import SHIPPED, TableEntry, fault, improve_table, load_table, table_key
 from cpmodels._bench.variants import in_variants
 from cpmodels._files.instances import read_all
-from cpmodels._files.json_text import approximately
+from cpmodels._files.json_text import with_exact
 from cpmodels._show.text import aligned
 from cpmodels._show.wording import figure, printable
 from cpmodels.cli._console import live_progress, print_json, require_outputs, tell
@@ -138,11 +138,9 @@ def _entry_document(entry: TableEntry) -> dict[str, object]:
     return {
         "instance": entry.name,
         "variant": entry.variant,
-        "cycle_time": approximately(entry.cycle_time),
-        "lower_bound": approximately(entry.lower_bound),
+        **with_exact(cycle_time=entry.cycle_time, lower_bound=entry.lower_bound),
         "proved": entry.proved,
         "verified": entry.verified,
-        "exact": {"cycle_time": str(entry.cycle_time), "lower_bound": str(entry.lower_bound)},
         **order_fields(entry.order),
     }
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import accumulate
 
-from cpmodels._files.networks import chains_of
 from cpmodels._files.number_lines import (
     NumberLine,
     Numbers,
@@ -16,6 +15,7 @@ from cpmodels._files.number_lines import (
     require_sizes,
 )
 from cpmodels._files.source import Layout, Source
+from cpmodels._files.tables.branches import chains_of
 from graph_eval import Alternative, InputError, Instance, Job, Operation
 from graph_eval.shop.links import Link, Point
 

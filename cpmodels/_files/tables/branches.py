@@ -1,17 +1,19 @@
 """Predecessors give a job's route. Where they branch or lead to another job, they give links."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 from cpmodels._files.account import checked, fault, note, stop_at_faults
 from cpmodels._files.files import located
 from cpmodels._files.headers import flag
 from cpmodels._files.labels import quoted
-from cpmodels._files.networks import chains_of
 from cpmodels._files.tables.draft import Draft, DraftStep
 from cpmodels._files.tables.links import StepFinder, point_of
 from cpmodels._files.tables.records import Listing
 from cpmodels._files.vocabulary import IGNORE
+from graph_eval import InputError
 from graph_eval.shop.errors import shorten
 from graph_eval.shop.links import Link
 from graph_eval.shop.names import unused_name
@@ -137,3 +139,27 @@ class BranchedRoutes:
 
 def _machines(step: DraftStep) -> set[str]:
     return {record.cells["machine"] for record, _ in step.options}
+
+
+def chains_of(
+    names: Sequence[str], arcs: Iterable[tuple[int, int]], may_join: Callable[[list[int], int], bool] | None = None
+) -> list[list[int]]:
+    """Each operation continues the chain of one that it must follow, if such a chain is free.
+
+    >>> chains_of("abcd", [(0, 2), (1, 2), (2, 3)])
+    [[0, 2, 3], [1]]
+    """
+    before: dict[int, list[int]] = {op: [] for op in range(len(names))}
+    for first, second in arcs:
+        before[second].append(first)
+    try:
+        sequence = list(TopologicalSorter(before).static_order())
+    except CycleError as error:
+        circle = " before ".join(names[op] for op in error.args[1][:12])
+        raise InputError(f"the predecessors go round in a circle: {circle}") from None
+    by_last: dict[int, list[int]] = {}
+    for op in sequence:
+        free = (last for last in before[op] if last in by_last and (not may_join or may_join(by_last[last], op)))
+        by_last[op] = by_last.pop(next(free, -1), [])
+        by_last[op].append(op)
+    return sorted(by_last.values())
