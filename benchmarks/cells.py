@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from fractions import Fraction
 from itertools import product
 from pathlib import Path
 from statistics import median
@@ -76,12 +77,14 @@ def assembly(given: Selection) -> None:
 def language(given: Selection) -> None:
     table = Table(PAGE, "Small cells with every field", "method", "proved", "median, s", "longest, s")
     with tempfile.TemporaryDirectory() as folder:
-        shops, path = [], Path(folder) / "cell.json"
-        for case in json.loads(LANGUAGE_CASES.read_text("utf-8")):
+        shops, path, cases = [], Path(folder) / "cell.json", json.loads(LANGUAGE_CASES.read_text("utf-8"))
+        for case in cases:
             path.write_text(json.dumps(case["instance"]))
             shops.append(cpmodels.read(path))
     for method in ("auto", "cpsat", "milp"):
         results = [cpmodels.solve(shop, method, time_limit=20) for shop in shops]
+        for result, case in zip(results, cases, strict=True):
+            assert result.status != "optimal" or result.cycle_time == Fraction(case["cycle_time"]), result.instance.name
         times, proved = [r.runtime for r in results], sum(r.status in ("optimal", "infeasible") for r in results)
         table.add(f"`{method}`", f"{proved} of {len(shops)}", f"{median(times):.2f}", f"{max(times):.2f}")
     given.publish(table)

@@ -17,7 +17,7 @@ PAGE = "benchmarks.md"
 FIFTEEN_BY_FIFTEEN = [*(f"la{n}" for n in range(36, 41)), *(f"ta{n:02}" for n in range(1, 11))]
 
 
-def race(instances: Selection) -> None:
+def textbook_models(instances: Selection) -> None:
     header = (
         "instance",
         "load",
@@ -26,7 +26,7 @@ def race(instances: Selection) -> None:
         "textbook CP-SAT in 10 times that",
         "textbook MILP in 10 times that",
     )
-    table, total = Table(PAGE, "race", *header), 0.0
+    table, total = Table(PAGE, "textbook", *header), 0.0
     for shop in [
         *(instances[name] for name in TEN_BY_TEN),
         *(cpmodels.generate(10, 10, seed=seed) for seed in range(4)),
@@ -85,6 +85,6 @@ def _ending(result: cpmodels.Result) -> str:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (large, race, milp, hard, unseen)}
+    parts = {part.__name__: part for part in (large, textbook_models, milp, hard, unseen)}
     for chosen in (given := Selection(__doc__, list(parts))).parts:
         parts[chosen](given)

@@ -1,6 +1,6 @@
 """How long large files take to read, beside an earlier release, and how that grows with their size.
 
-python benchmarks/reading.py FOLDER_OF_THE_EARLIER_RELEASE
+python benchmarks/reading.py FOLDER_OF_RELEASE_0.2.0
 """
 
 import argparse
@@ -100,7 +100,7 @@ def main() -> None:
         [(machine, rng.randint(1, 999)) for machine in rng.sample(range(MACHINES), MACHINES)]
         for _ in range(OPERATIONS // MACHINES)
     ]
-    table = Table("benchmarks.md", "reading", "Layout", "Seconds", "Against 0.1.0", "Against a quarter of the size")
+    table = Table("benchmarks.md", "reading", "Layout", "Seconds", "Against 0.2.0", "Against a quarter of the size")
     with tempfile.TemporaryDirectory() as folder:
         whole, quarter = Path(folder, "whole"), Path(folder, "quarter")
         for name, write in LAYOUTS.items():

@@ -15,6 +15,7 @@ from common import TEN_BY_TEN, Instances, Selection, Table, down
 from textbook import textbook_cpsat
 
 import cpmodels
+from cpmodels._bench.reference import keep_if_better
 from graph_eval import Instance, Job, cycle_tabu, itsab
 
 PAGE = "benchmarks.md"
@@ -33,7 +34,9 @@ def tabu(instances: Instances) -> None:
     ratios = []
     for row in (row for row in instances.rows("cycle-times.csv") if row["proved"] == "no"):
         shop, reference = instances[row["instance"]], Fraction(row["cycle_time"])
-        found = cpmodels.solve(shop, "tabu", time_limit=10, workers=2).cycle_time or Fraction(0)
+        result = cpmodels.solve(shop, "tabu", time_limit=10, workers=2)
+        found = result.cycle_time
+        keep_if_better(shop, result.order)
         ratios.append(found / reference)
         rival = textbook_cpsat(shop, 100).value
         table.add(shop.name, row["largest_load"], reference, found, "none" if rival is None else round(rival))

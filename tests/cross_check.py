@@ -8,6 +8,7 @@ solvers       the same shops on CP-SAT and HiGHS alone, with no start, so that e
 language      cells that mix links, holds and places with the other fields, likewise
 flow          the least flow time of such cells
 certificates  the prover on larger shops, with each certificate verified
+cells         the prover alone on cells with every field and huge times, likewise
 
 A disagreement is printed, and ends the run with status 1 once all seeds are done.
 """
@@ -37,7 +38,7 @@ from tests.cells import LANGUAGE, at_most_1e12, language_cell, oracle_accepts, o
 from tests.shops import random_order
 
 MOST_ORDERS_FOR_BRUTE_FORCE, MOST_ORDERS_FOR_THE_ORACLE = 300, 3000
-SEEDS = {"scales": 20_000, "solvers": 20_000, "language": 5000, "flow": 1000, "certificates": 20_000}
+SEEDS = {"scales": 20_000, "solvers": 20_000, "language": 5000, "flow": 1000, "certificates": 20_000, "cells": 20_000}
 UNITS = (Fraction(1, 10**6), 1, 10**3, 10**5, 10**7, 10**9, 10**10, 10**11, 10**12, 10**13, 1.0)
 METHODS = ("auto", "graph", "cpsat", "milp")
 SECONDS = 5
@@ -231,11 +232,24 @@ def solvers_alone(shop, seed):
         yield name, "agree" if ending.is_proved or is_close else "refused" if ending.obstacle else "out of time"
 
 
+def certified_cell(seed, certificate):
+    case = Case(language_cell(f"cell {seed}", unit=(None, None, 10**4, 10**10)[seed % 4]), seed)
+    case.expected = case.least
+    result = cpmodels.solve(case.shop, "graph", improve=False, certificate=certificate, **case.options())
+    if (outcome := case.judge(result)) == "agree":
+        verified = cpmodels.verify(case.shop, certificate, workers=1)
+        assert verified.infeasible if case.least is None else verified.optimal and verified.cycle_time == case.least
+    return outcome
+
+
 def outcomes(family, seed):
     """Pairs of a method and how it ended. Raises `AssertionError` if one is wrong."""
     if family == "certificates":
         with tempfile.TemporaryDirectory() as folder:
             return [("graph", outcome) for outcome in cross_check(mixed_shop(seed), seed, Path(folder, "proof"))]
+    if family == "cells":
+        with tempfile.TemporaryDirectory() as folder:
+            return [("graph", certified_cell(seed, Path(folder, "proof")))]
     if family == "solvers":
         return list(solvers_alone(scaled_shop(seed), seed))
     if family == "flow":

@@ -124,3 +124,10 @@ def test_a_full_disk_under_a_certificate_ends_without_a_traceback(tmp_path):
     )
     ended = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert ended.stdout == "optimal\n" and "there is no certificate" in ended.stderr and "Traceback" not in ended.stderr
+
+
+@pytest.mark.parametrize("method", ["auto", "hybrid", "tabu", "cpsat", "milp"])
+def test_every_method_takes_a_min_without_a_max(method):
+    routes = [[("A", 3), ("B", 2)], [("B", 4), ("A", 1)]]
+    shop = Instance([Job([Operation(machine, min=time) for machine, time in route]) for route in routes])
+    assert cpmodels.solve(shop, method, time_limit=1).cycle_time == 6

@@ -47,7 +47,8 @@ class Tables:
         guards = index_of(np.array([guard for guard, *_ in (*formula.arcs, *formula.prices)], np.int64))
         by_guard = np.argsort(guards, kind="stable")
         self.guards = guards[by_guard]
-        self.arcs = columns([row[1] for row in (*formula.arcs, *formula.prices)]).select(by_guard)
+        arcs = [arc for _, arc in formula.arcs] + [arc for _, arc, _ in formula.prices]
+        self.arcs = columns(arcs).select(by_guard)
         self.prices = np.array([0] * len(formula.arcs) + [price for _, _, price in formula.prices], np.int64)[by_guard]
         #: For each arc, its row in the formula, and whether a schedule must keep it.
         self.rows, self.is_required = by_guard, (self.prices == 0) & ~np.isin(by_guard, list(formula.implied_rows))
