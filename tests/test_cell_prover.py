@@ -12,11 +12,13 @@ import pytest
 import cpmodels
 from graph_eval import Instance, InvalidCertificate, Job, Operation, Setup
 from graph_eval.certificates import plain, statement
+from graph_eval.proof import encodings
 from graph_eval.proof.learner import prover as learner
 from graph_eval.proof.matrix import prover, state
 from graph_eval.proof.matrix.formula import Formula
 from tests import cell_oracle
 from tests.cells import language_cell
+from tests.shops import tiny_shop
 
 UNITS = (None, None, 10**4, 10**10)
 
@@ -204,3 +206,25 @@ def test_both_checkers_catch_a_broken_prover(sabotage, tmp_path):
         sabotage(monkeypatch)
         assert prove(shop, path, initial=best).status == "optimal"
     assert verdicts(shop, path) == [False, False]
+
+
+def test_the_warm_up_loads_both_widths_of_lanes(monkeypatch):
+    widths, search = [], learner.search
+    monkeypatch.setattr(learner, "search", lambda s, *rest: widths.append(s.cells.itemsize) or search(s, *rest))
+    encodings.warm_up_matrix()
+    assert widths == [2, 4]
+
+
+def test_a_priced_optimum_at_the_least_cycle_time_is_proved():
+    shop = tiny_shop(1, 100, ranges=True, floor=True, steps=(1, 4))
+    result = cpmodels.solve(shop, "graph", cycle_cost=1, improve=False, workers=1, time_limit=5)
+    assert (result.status, result.objective) == ("optimal", Fraction(125, 4))
+
+
+def test_auto_falls_back_on_cpsat_when_the_prover_is_stuck(monkeypatch):
+    shop = blocking(5, 4)
+    optimum = cpmodels.solve(shop).cycle_time
+    monkeypatch.setattr(prover.MatrixProver, "_prepare", lambda self: self.refutation.end(prover.TOO_FINE))
+    result = cpmodels.solve(shop, improve=False, workers=1, time_limit=20)
+    assert (result.status, result.cycle_time) == ("optimal", optimum)
+    assert prover.TOO_FINE in result.notes

@@ -18,10 +18,11 @@ from tests.shops import random_order
 HARD = cpmodels.generate(20, 20)
 
 
-def test_cpsat_accepts_the_warm_start():
+def test_cpsat_gets_the_order_of_the_warm_start_as_a_hint():
     shop, lines = cpmodels.generate(6, 6, spread=0.2), []
     cpmodels.solve(shop, "cpsat", cycle_cost=2, improve=False, workers=1, time_limit=2, log=lines.append)
-    assert "The solution hint is complete and is feasible" in "\n".join(lines)
+    # The hint has the order alone: a Boolean for each of the 15 pairs on each machine.
+    assert "The solution hint is incomplete: 90 out of" in "\n".join(lines)
 
 
 def test_the_open_cpsat_model_starts_from_the_given_order(paper, paper_order):

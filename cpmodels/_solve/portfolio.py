@@ -100,7 +100,9 @@ class Portfolio:
 
     def _prover(self, worker: int) -> Shares:
         has_room = worker < (_MOST_PROVERS if self._proof_is_near else _MOST_PROVERS_IF_LARGE)
-        return {Prove(self._stage, self._targets): 1} if self._solvers.prover and has_room else {}
+        falls_back = self._settings.method == "auto" and not (self._solvers.cpsat or self._settings.certifies)
+        fallback = SolveWithCpSat(self._stage, self._whole) if falls_back else None
+        return {Prove(self._stage, self._targets, fallback): 1} if self._solvers.prover and has_room else {}
 
     def _cpsat(self, worker: int) -> Shares:
         """Beside the prover it has one thread. Otherwise the leader does what promises most, and the next the other."""

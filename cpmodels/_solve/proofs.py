@@ -24,14 +24,21 @@ _PROVER, _CPSAT, _MILP = "the prover", "CP-SAT", "the MILP"
 
 
 class Prove(Subsolver):
-    """One thread of the prover. A time slice is short, and the next goes on where it ended."""
+    """One thread of the prover. A time slice is short, and the next goes on where it ended.
 
-    def __init__(self, stage: Stage[Any], targets: Targets) -> None:
-        self._stage, self._targets = stage, targets
-        self._thread = ProofThread(stage.proof, stage.settings.seed)
+    If the prover meets an obstacle, ``fallback`` gets its time.
+    """
+
+    def __init__(self, stage: Stage[Any], targets: Targets, fallback: Subsolver | None = None) -> None:
+        self._stage, self._targets, self._fallback = stage, targets, fallback
+        self._thread, self._is_stuck = ProofThread(stage.proof, stage.settings.seed), False
 
     def run(self, stop: Stop) -> None:
         stage, proof = self._stage, self._stage.proof
+        if self._is_stuck and self._fallback:
+            self._fallback.run(stop)
+            self.is_over = self._fallback.is_over
+            return
         with _charged_to(self._targets):
             order = self._thread.step(self._targets.current()[0], stage.lower_bound)
         if order:
@@ -42,7 +49,8 @@ class Prove(Subsolver):
             stage.raise_bound(proof.refutations[-1].value, _PROVER)
         if proof.obstacle:
             stage.note(proof.obstacle)
-        self.is_over = proof.obstacle is not None or _PROVER in stage.distrusted
+            self._is_stuck, self.restarts = True, bool(self._fallback and self._fallback.restarts)
+        self.is_over = (self._is_stuck and not self._fallback) or _PROVER in stage.distrusted
 
 
 class SearchNeighbourhoods(Subsolver):

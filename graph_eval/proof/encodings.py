@@ -198,6 +198,8 @@ def warm_up_matrix() -> None:
     """With lanes of 16 bits and of 32, as a proof may change from one to the other."""
     for time in (1, math.factorial(9)):
         encoding = MatrixEncoding(_tiny_rules(time), (Fraction(0), Fraction(time)))
+        while not encoding.is_ready():
+            pass
         encoding.prover(Refutation(Fraction(0), Fraction(time))).step()
 
 

@@ -8,9 +8,10 @@ from graph_eval.proof.learner.prover import Prover
 from graph_eval.proof.learner.refutation import Refutation
 from graph_eval.shop.order import Order
 
-#: A narrow range is this share of its floor at first. It doubles after a success, and halves after so many illusions.
-_FIRST_WIDTH, _MOST_ILLUSIONS = Fraction(1, 32), 3
-#: Below this share, illusions come from ties, and a narrower range would not help.
+#: A narrow range is this share of its floor at first. It doubles after a success. It halves after so many false
+#: candidates: assignments that the relaxed lengths allow and the exact ones do not.
+_FIRST_WIDTH, _MOST_FALSE_CANDIDATES = Fraction(1, 32), 3
+#: Below this share, false candidates come from ties, and a narrower range would not help.
 _LEAST_WIDTH = Fraction(1, 2000)
 
 
@@ -39,8 +40,9 @@ class Proof:
                 floor = self.bound if self.encoding.needs_narrow_ranges else self._first_bound
                 steps = self.encoding.new_steps() if self._keeps_steps else None
                 current = self._current = Refutation(floor, self._end_of_range(floor, target), steps)
-            elif current.illusions > _MOST_ILLUSIONS and self._width > _LEAST_WIDTH:
-                current.illusions, self._width = 0, min(self._width, current.value / (current.floor or 1) - 1) / 2
+            elif current.false_candidates > _MOST_FALSE_CANDIDATES and self._width > _LEAST_WIDTH:
+                current.false_candidates = 0
+                self._width = min(self._width, current.value / (current.floor or 1) - 1) / 2
             current.lower(self._end_of_range(current.floor, target))
             return current
 
@@ -52,7 +54,7 @@ class Proof:
         if current.is_proved and current.value > self.bound:
             self.bound = current.value
             self.refutations = [*self.refutations, current] if self.encoding.needs_narrow_ranges else [current]
-            self._width = min(Fraction(1), self._width * (2 if not current.illusions else 1))
+            self._width = min(Fraction(1), self._width * (2 if not current.false_candidates else 1))
 
     def _end_of_range(self, floor: Fraction, target: Fraction) -> Fraction:
         """A simple number, so that the lengths stay small."""

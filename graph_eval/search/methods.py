@@ -27,7 +27,7 @@ FirstPhase = Literal["tsab", "itsab"]
 
 BEYOND_THE_HYBRID = (
     "the paper's hybrid and its searches on the makespan cannot honour maximum waits, blocking, a choice of machines, "
-    "cycles_in_shop, operators, vehicles or interleave; use {way_out}"
+    "cycles_in_shop, operators, vehicles, interleave, links, holds, capacity, buffer or stay; use {way_out}"
 )
 
 

@@ -48,7 +48,7 @@ class Refutation:
         #: The clauses that all threads have learned, which measures their work.
         self.size = 0
         #: How many assignments only seemed to be solutions, as the range is so wide.
-        self.illusions = 0
+        self.false_candidates = 0
         self._inboxes: list[deque[Batch]] = []
         self._lock = threading.Lock()
         self.lower(value)

@@ -142,6 +142,7 @@ def _blame_cut(s: Block, start: int, stop: int) -> None:
 @helper
 def may_improve(s: Block) -> bool:
     """Whether the arcs that hold allow a value below the cutoff at some T. If not, this blames the conflict."""
+    ends_tried = 0
     while not _is_below_cutoff(s) and not s.trouble:
         slope = _cut(s)
         below, above = s.flow[CUT_BELOW], s.flow[CUT_ABOVE]
@@ -151,10 +152,13 @@ def may_improve(s: Block) -> bool:
             if below < s.longest:
                 _blame_cut(s, s.flow[ABOVE_START], s.flow[ABOVE_STOP])
             return False
+        period = (max(below, s.shortest - 1) + min(above, s.longest + 1)) >> 1
         if above - below == 1:
+            # A flow that was mended at one end, and then at the other, can give a line that covers the gap between.
+            period, ends_tried = above - ends_tried, ends_tried + 1
+        if ends_tried > 2:
             s.trouble = OUT_OF_GRID
         else:
-            period = (max(below, s.shortest - 1) + min(above, s.longest + 1)) >> 1
             s.flow[VALUE] += slope * (period - s.flow[PERIOD])
             s.flow[PERIOD] = period
             _set_lengths(s, 0)

@@ -51,8 +51,8 @@ def ring_alarms(s: Block, row: int) -> None:
                 s.trouble = OUT_OF_BITS
                 return
             arc = s.next_forbidden[cell]
-            s.rung_cell[s.rung], s.rung_arc[s.rung] = cell, arc
-            s.rung += 1
+            s.fired_cell[s.fired], s.fired_arc[s.fired] = cell, arc
+            s.fired += 1
             while length > s.most_back[arc]:
                 guard = s.guard[arc]
                 if not (s.holds[guard] | s.holds[guard ^ 1]):
@@ -99,10 +99,10 @@ def undo_paths(s: Block, level: int) -> None:
         row = s.changed_row[change]
         s.top[row] -= stride
         s.versions[row] -= 1
-    for place in range(s.rung - 1, s.level_rung[level] - 1, -1):
-        cell, arc = s.rung_cell[place], s.rung_arc[place]
+    for place in range(s.fired - 1, s.level_fired[level] - 1, -1):
+        cell, arc = s.fired_cell[place], s.fired_arc[place]
         s.next_forbidden[cell], s.alarms[cell] = arc, s.most_back[arc]
-    s.changes, s.rung = s.level_changes[level], s.level_rung[level]
+    s.changes, s.fired = s.level_changes[level], s.level_fired[level]
 
 
 @helper

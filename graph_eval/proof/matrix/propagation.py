@@ -26,7 +26,7 @@ def is_solution(s: Block) -> bool:
 
 @helper
 def open_level(s: Block) -> None:
-    s.level_changes[s.level], s.level_rung[s.level], s.level_true[s.level] = s.changes, s.rung, s.true_count
+    s.level_changes[s.level], s.level_fired[s.level], s.level_true[s.level] = s.changes, s.fired, s.true_count
     s.level_wish[s.level] = s.next_wish
     if not s.level:
         s.nodes = s.active_nodes

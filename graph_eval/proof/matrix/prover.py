@@ -200,7 +200,7 @@ class MatrixProver(Prover):
             timetable = self._timetable(*self._times_of_flow())
         elif (limit := least_period(arcs, formula.statement.nodes, low)).conflict or limit.period >= high:
             formula.extend([circulation(limit, tables.rows[is_true & tables.is_required].tolist(), high)])
-            self.refutation.illusions += 1
+            self.refutation.false_candidates += 1
             timetable = None
         else:
             times = earliest_times(arcs, formula.statement.nodes, limit.period)

@@ -173,15 +173,15 @@ def path_fields(formula: Formula, tables: Tables, weights: Weights, stacks: Fiel
         "true_arcs": ints(count),
         "true_count": 0,
         "level_true": ints(levels),
-        # The alarms, and the trail of those that have rung.
+        # The alarms, and the trail of those that have fired.
         "alarm_rows": alarms,
         "alarms": alarms.reshape(-1),
         "next_forbidden": next_forbidden,
         "next_in_cell": next_in_cell,
-        "rung": 0,
-        "rung_cell": ints(count + 1),
-        "rung_arc": ints(count + 1),
-        "level_rung": ints(levels),
+        "fired": 0,
+        "fired_cell": ints(count + 1),
+        "fired_arc": ints(count + 1),
+        "level_fired": ints(levels),
         # Branching.
         "branches": len(tables.branches),
         "side": tables.sides.astype(np.int32),
