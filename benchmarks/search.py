@@ -18,7 +18,7 @@ import cpmodels
 from cpmodels._bench.reference import keep_if_better
 from graph_eval import Instance, Job, cycle_tabu, itsab
 
-PAGE = "benchmarks.md"
+PAGE, CELLS = "benchmarks.md", "cell-benchmarks.md"
 SOLVE = """import sys, cpmodels
 print(cpmodels.solve(cpmodels.read(sys.argv[1]), time_limit=float(sys.argv[2]), workers=2).cycle_time)"""
 
@@ -61,7 +61,7 @@ def makespan(instances: Instances) -> None:
 
 
 def blocking(given: Options) -> None:
-    table = Table(PAGE, "blocking", "instance", "published makespan", "`auto` in 60 s", "reached after, s", "bound")
+    table = Table(CELLS, "blocking", "instance", "published makespan", "`auto` in 60 s", "reached after, s", "bound")
     published = {row["instance"]: row["makespan"] for row in given.rows("variants.csv") if row["variant"] == "blocking"}
     for name in filter(given.wants, (f"la{n:02}" for n in range(6, 11))):
         shop = variant(given, name, "blocking").replace(cycles_in_shop=1)
@@ -73,7 +73,7 @@ def blocking(given: Options) -> None:
 
 def language(given: Options) -> None:
     """The search alone. A million iterations take about two seconds of one core."""
-    table = Table(PAGE, "language", "shops", "how many", "at the published makespan", "mean gap, %", "largest gap, %")
+    table = Table(CELLS, "language", "shops", "how many", "at the published makespan", "mean gap, %", "largest gap, %")
     operators = [
         (with_operators(given[row["instance"]], int(row["operators"])), int(row["makespan"]))
         for row in given.rows("operators.csv")
@@ -93,7 +93,7 @@ def language(given: Options) -> None:
 
 
 def large_cells(given: Options) -> None:
-    table, seconds = Table(PAGE, "large cells", "cell", "bound", "`auto` in 10 s", "0.2.0", "ratio"), given.seconds(10)
+    table, seconds = Table(CELLS, "large cells", "cell", "bound", "`auto` in 10 s", "0.2.0", "ratio"), given.seconds(10)
     for jobs, machines, has_robots in ((2000 // m, m, robots) for robots in (False, True) for m in (20, 50, 100)):
         name = f"{jobs}×{machines}" + ", with robots" * has_robots
         if given.wants(name):

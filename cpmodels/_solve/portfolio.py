@@ -1,6 +1,7 @@
 """Who runs what: each worker's phases, and the time slices in which the subsolvers of a phase share its thread."""
 
 import errno
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -72,7 +73,7 @@ class Portfolio:
         def is_promising() -> bool:
             return is_near or stage.lower_bound > stage.first_bound
 
-        if prover and cpsat:
+        if prover and cpsat and "ortools.sat.python.cp_model" not in sys.modules:
             # Most small shops are proved in less time than it takes to import CP-SAT.
             yield Phase(prover | beside_a_proof, seconds=TUNING.brief_seconds)
         if cpsat and (prover or worker == 0):
@@ -82,6 +83,9 @@ class Portfolio:
             yield Phase(proof | beside_a_proof if proof else {}, is_promising)
             yield Phase(proof)
         elif beside_a_proof and (prover or cpsat) and self._search_comes_first():
+            if stage.rules.choices:
+                # Once the work is shared out well, the load is often the optimum.
+                yield Phase({search: 1}, lambda: search.has_stalled, TUNING.brief_seconds)
             meanwhile = _scaled(prover, 1 if is_near else TUNING.sideline) | _scaled(beside_a_proof, 1)
             seconds = self._preliminary_seconds() if is_alone or cpsat else None
             yield Phase(meanwhile, lambda: search.has_stalled and (is_promising() or not prover), seconds)

@@ -17,6 +17,8 @@ from cpmodels._solve.stage import Stage
 _NOISE = 0.002
 # At first the work is taken to double this many times across the gap.
 _DOUBLINGS = 20
+# The share of the work that the goal gets while little is known of the growth.
+_SHARE_FOR_A_TRY = 1 / 8
 
 
 class Target(NamedTuple):
@@ -45,7 +47,8 @@ class Forecast:
         worth_trying = max(TUNING.brief_seconds, growth**2 * work)
         if goal - bound <= self._doubling * math.log2(max(min(worth_trying, affordable) / work, 1)):
             is_informed = work > TUNING.brief_seconds / growth
-            return Target(goal, 0.9 * affordable if is_informed else TUNING.brief_seconds)
+            # A target that is lowered keeps its clauses, so a try at the goal wastes little.
+            return Target(goal, max(TUNING.brief_seconds, affordable * (0.9 if is_informed else _SHARE_FOR_A_TRY)))
         wanted = max(growth * work, TUNING.brief_seconds / growth)
         if growth * wanted > affordable:
             wanted = max(min(affordable / 2, 3 * work), 1.2 * work)
