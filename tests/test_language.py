@@ -9,6 +9,7 @@ import pytest
 from ortools.sat.python import cp_model
 
 import cpmodels
+import graph_eval
 from graph_eval import Hold, Instance, Job, Link, Machine, Operation, Point, Resource, Schedule, check
 from tests import cell_oracle as oracle
 from tests.cells import LANGUAGE, LANGUAGE_ANSWERS, answer_name, answer_shop, language_cell, oracle_accepts
@@ -203,3 +204,18 @@ def test_a_single_hold_that_reaches_into_the_next_cycle_can_halve_a_makespan():
     jobs = [Job([Operation("lathe", 8)], "A"), Job([Operation("mill", 7)], "B")]
     shop = Instance(jobs, resources=["crane"], holds=[hold], cycles_in_shop=1)
     assert least(shop) == least(shop, "milp") == oracle.least_cycle_time(shop) == Fraction(25, 2)
+
+
+def test_the_graphs_and_searches_take_a_shop():
+    shop, order = cpmodels.Shop(), {"saw": [0, 3], "drill": [2, 1]}
+    saw, drill = shop.machine("saw"), shop.machine("drill")
+    for name, route in {"A": [(saw, 3), (drill, 2)], "B": [(drill, 4), (saw, 1)]}.items():
+        job = shop.job(name)
+        for machine, time in route:
+            job.step(machine, time)
+    for search in (graph_eval.tsab, graph_eval.itsab, graph_eval.hybrid, graph_eval.cycle_tabu):
+        assert search(shop, iterations=100).cycle_time == 6
+    assert graph_eval.decomposed_cycle_time(shop, order) == graph_eval.label(shop, order, 6).cycle_time == 6
+    assert graph_eval.h_arcs(shop, order) == graph_eval.h_arcs(shop.build(), order)
+    assert list(graph_eval.named_order(shop, graph_eval.as_order(shop, order))) == ["saw", "drill"]
+    assert len(cpmodels.lp_model(shop, order).start) >= 4

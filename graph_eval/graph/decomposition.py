@@ -8,12 +8,12 @@ from graph_eval.graph.positive_cycles import Loop
 from graph_eval.rules.rules import Rules
 from graph_eval.shop.errors import InputError
 from graph_eval.shop.exact import next_fraction
-from graph_eval.shop.instance import Durations, Instance
+from graph_eval.shop.instance import Builder, Durations, Instance, as_instance
 from graph_eval.shop.order import OrderLike
 
 
 def decomposed_cycle_time(
-    instance: Instance, order: OrderLike, durations: Durations = "free", procedure: Labeling = "ac*"
+    instance: Instance | Builder, order: OrderLike, durations: Durations = "free", procedure: Labeling = "ac*"
 ) -> Fraction:
     """T(π) by bisection, with a labelling of H(π) as the check.
 
@@ -22,6 +22,7 @@ def decomposed_cycle_time(
     >>> decomposed_cycle_time(Instance.from_routes([[(0, 3), (1, 2)], [(1, 4), (0, 1)]]), [[0, 3], [2, 1]])
     Fraction(6, 1)
     """
+    instance = as_instance(instance, "decomposed_cycle_time")
     rules = Rules.of(instance, durations)
     if rules.shape.mixes or not rules.shape.is_monotone:
         raise InputError("where cycles mix, a longer T may not fit, so bisection cannot find T(π); use the graph route")

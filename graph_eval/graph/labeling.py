@@ -15,7 +15,7 @@ from graph_eval.graph.shop_graph import ShopGraph
 from graph_eval.rules.rules import Rules
 from graph_eval.shop.errors import InputError
 from graph_eval.shop.exact import Number, to_fraction
-from graph_eval.shop.instance import Durations, Instance
+from graph_eval.shop.instance import Builder, Durations, Instance, as_instance
 from graph_eval.shop.order import OrderLike, as_order
 from graph_eval.shop.schedule import Schedule
 
@@ -23,7 +23,11 @@ Labeling = Literal["ac", "ac*"]
 
 
 def label(
-    instance: Instance, order: OrderLike, cycle_time: Number, durations: Durations = "free", procedure: Labeling = "ac*"
+    instance: Instance | Builder,
+    order: OrderLike,
+    cycle_time: Number,
+    durations: Durations = "free",
+    procedure: Labeling = "ac*",
 ) -> Schedule | Cycle:
     """The earliest schedule of the order at this cycle time, or a cycle of H(π) that does not fit it.
 
@@ -33,6 +37,7 @@ def label(
     >>> label(shop, [[0, 3], [2, 1]], 5).cycle_time
     Fraction(6, 1)
     """
+    instance = as_instance(instance, "label")
     period = to_fraction(cycle_time, "the cycle time", limited=False)
     return labeling_graph(graph_at_hand(Rules.of(instance, durations)), order, procedure).label(period)
 

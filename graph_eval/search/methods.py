@@ -20,7 +20,7 @@ from graph_eval.search.makespan import MakespanSearch
 from graph_eval.search.warm_up import searches_for
 from graph_eval.shop.errors import InfeasibleOrder, InputError
 from graph_eval.shop.exact import to_count, to_seed
-from graph_eval.shop.instance import Durations, Instance
+from graph_eval.shop.instance import Builder, Durations, Instance, as_instance
 from graph_eval.shop.order import Order, OrderLike, as_order
 
 FirstPhase = Literal["tsab", "itsab"]
@@ -43,7 +43,7 @@ class SearchResult:
 
 
 def tsab(
-    instance: Instance,
+    instance: Instance | Builder,
     *,
     durations: Durations = "pert",
     time_limit: float | None = None,
@@ -62,7 +62,7 @@ def tsab(
 
 
 def itsab(
-    instance: Instance,
+    instance: Instance | Builder,
     *,
     durations: Durations = "pert",
     time_limit: float | None = None,
@@ -83,7 +83,7 @@ def itsab(
 
 
 def hybrid(
-    instance: Instance,
+    instance: Instance | Builder,
     *,
     first_phase: FirstPhase = "tsab",
     time_limit: float | None = None,
@@ -105,7 +105,7 @@ def hybrid(
 
 
 def cycle_tabu(
-    instance: Instance,
+    instance: Instance | Builder,
     *,
     durations: Durations = "free",
     time_limit: float | None = None,
@@ -132,13 +132,14 @@ def cycle_tabu(
 class _Run:
     def __init__(
         self,
-        instance: Instance,
+        instance: Instance | Builder,
         durations: Durations,
         time_limit: float | None,
         iterations: int | None,
         seed: int,
         initial: OrderLike | None,
     ) -> None:
+        instance = as_instance(instance, "a search")
         self.iterations = math.inf if iterations is None else to_count(iterations, "iterations")
         self.seed, seconds = to_seed(seed), to_seconds(time_limit)
         self.limited = min(self.iterations, seconds) < math.inf

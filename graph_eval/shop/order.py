@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from graph_eval.shop.errors import InputError, shorten
 from graph_eval.shop.exact import to_count
-from graph_eval.shop.instance import Instance
+from graph_eval.shop.instance import Builder, Instance, as_instance
 from graph_eval.shop.inventory import Entry, HoldKey, inventory_of
 from graph_eval.shop.names import keywords, listed
 from graph_eval.shop.places import round_robin
@@ -101,7 +101,7 @@ def rotation_names(instance: Instance) -> list[str]:
     return inventory_of(instance).rotation_names
 
 
-def as_order(instance: Instance, order: OrderLike) -> Order:
+def as_order(instance: Instance | Builder, order: OrderLike) -> Order:
     """Validate an order, and return one tuple of operation indexes per machine of the instance.
 
     It takes a mapping from machine names to sequences, or the sequences alone. Operations are indexes or names. Without
@@ -113,6 +113,7 @@ def as_order(instance: Instance, order: OrderLike) -> Order:
     Several places serve such a sequence one after the other, unless it is a list of `Rotation`. A buffer that the order
     does not name has the sequence of its machine.
     """
+    instance = as_instance(instance, "as_order")
     inventory = inventory_of(instance)
     if not inventory.ring_names and not inventory.rotation_names:
         return machine_sequences(instance, order)
@@ -186,20 +187,23 @@ def machines_of(order: Order) -> list[int]:
     return units
 
 
-def named_order(instance: Instance, order: Order) -> dict[str, list[str]]:
+def named_order(instance: Instance | Builder, order: Order) -> dict[str, list[str]]:
     """The order as files hold it: operation names by machine name."""
+    instance = as_instance(instance, "named_order")
     operations = instance.operations
     return {name: [operations[op].name for op in row] for name, row in zip(instance.machines, order, strict=True)}
 
 
-def named_rings(instance: Instance, order: Order) -> dict[str, list[list[str | int]]]:
+def named_rings(instance: Instance | Builder, order: Order) -> dict[str, list[list[str | int]]]:
     """The rings as files hold them: pairs of an operation's name and a cycle. Empty for most shops."""
+    instance = as_instance(instance, "named_rings")
     operations = instance.operations
     return {name: [[operations[op].name, cycle] for op, cycle in ring] for name, ring in rings_of(order).items()}
 
 
-def named_rotations(instance: Instance, order: Order) -> dict[str, list[dict[str, Any]]]:
+def named_rotations(instance: Instance | Builder, order: Order) -> dict[str, list[dict[str, Any]]]:
     """The rotations as files hold them: each has its ``places``, and ``turns`` of a name, a cycle and a hold."""
+    instance = as_instance(instance, "named_rotations")
 
     def named(rotation: Rotation) -> dict[str, Any]:
         turns = [[instance.operations[op].name, cycle, hold] for op, cycle, hold in rotation.turns]

@@ -14,12 +14,15 @@ from graph_eval.graph.order_graph import OrderGraph
 from graph_eval.graph.plain_graph import graph_of
 from graph_eval.rules.rules import Rules
 from graph_eval.runtime.stopping import Stop, run_together
-from graph_eval.shop.instance import DurationMode
+from graph_eval.shop.instance import Builder, DurationMode, as_instance
 from graph_eval.shop.order import OrderLike
 
 
-def lp_model(instance: Instance, order: OrderLike, durations: DurationMode = "free", stop: Stop | None = None) -> Any:
+def lp_model(
+    instance: Instance | Builder, order: OrderLike, durations: DurationMode = "free", stop: Stop | None = None
+) -> Any:
     """The LP of an order, as a Pyomo model with the variables ``start``, ``duration`` and ``cycle_time``."""
+    instance = as_instance(instance, "lp_model")
     rules = Rules.of(instance, durations, "anything")
     graph = OrderGraph(ArcTables(rules, rules.arcs), as_order(instance, order))
     arcs = list(zip(*(column.tolist() for column in graph.arcs), strict=True))
